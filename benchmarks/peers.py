@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pyctrex.arrays import Array, IntArray
+from pyctrex._utils.numerics import Array, IntArray
 
 Timed = tuple[IntArray, float]
 

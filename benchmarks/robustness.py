@@ -13,8 +13,8 @@ import numpy as np
 import pyctrex
 from benchmarks import RESULTS
 from pyctrex import studies
-from pyctrex.arrays import Array
-from pyctrex.studies.data import gaussian
+from pyctrex._utils.numerics import Array
+from pyctrex.datasets.simulated import gaussian
 
 OUTPUT = RESULTS / "robustness.csv"
 TARGET = 0.1

@@ -19,8 +19,8 @@ from scipy import sparse
 
 import pyctrex as px
 from benchmarks.timing import TARGET_FDR, peak_bytes, quality, real_problem, save, timed
-from pyctrex.arrays import Array, IntArray, spans
-from pyctrex.columns.local import LocalColumns
+from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._utils.numerics import Array, IntArray, spans
 
 Row = dict[str, Any]
 FIELDS = ("part", "case", "seconds", "extra_MB", "passes", "vectors", "gathered", "T", "fdp", "tpp")

@@ -19,8 +19,8 @@ import numpy as np
 import pyctrex as px
 from benchmarks.peers import R_CTREX, R_TREXSELECTOR, TREXSELECTOR, VD_SELECTORS, Peer, Timed
 from benchmarks.timing import TARGET_FDR, quality, real_problem, save, timed
-from pyctrex.arrays import Array, IntArray
-from pyctrex.studies.data import Dataset, doa_snapshot, sparse_regression
+from pyctrex._utils.numerics import Array, IntArray
+from pyctrex.datasets.simulated import Dataset, doa_snapshot, sparse_regression
 from r_compat.cases import case_data
 
 Data = tuple[Array, Array, IntArray | None]

@@ -17,10 +17,10 @@ from unittest import mock
 import pyctrex as px
 from benchmarks.speed import CASES, Case
 from benchmarks.timing import save
-from pyctrex.columns.lazy import LazyDummies
-from pyctrex.columns.predictors import ScreenedPredictors
-from pyctrex.columns.storage import DenseStorage
-from pyctrex.lars.solver import Solver
+from pyctrex._engine.dummies.lazy import LazyDummies
+from pyctrex._engine.predictors.screened import ScreenedPredictors
+from pyctrex._engine.predictors.storage import DenseStorage
+from pyctrex._engine.solver import Solver
 
 STAGES: dict[str, list[tuple[type, str]]] = {
     "survey": [(DenseStorage, "moments")],

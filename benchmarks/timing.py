@@ -16,8 +16,8 @@ import scipy
 
 import pyctrex
 from benchmarks import RESULTS
-from pyctrex.arrays import IntArray
-from pyctrex.studies.data import Dataset, sparse_regression
+from pyctrex._utils.numerics import IntArray
+from pyctrex.datasets.simulated import Dataset, sparse_regression
 
 Outcome = TypeVar("Outcome")
 

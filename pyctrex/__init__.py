@@ -11,21 +11,23 @@ array([0, 1, 2])
 import importlib
 from typing import TYPE_CHECKING
 
-from pyctrex.version import __version__
+from pyctrex._utils.moved import forward_moved_modules
+from pyctrex._utils.version import __version__
 
 if TYPE_CHECKING:
+    from pyctrex import datasets as datasets
     from pyctrex import doa as doa
     from pyctrex import plots as plots
     from pyctrex import studies as studies
-    from pyctrex.estimator import TRexSelector as TRexSelector
-    from pyctrex.example import Gauss_data
+    from pyctrex._utils.rrandom import RRandom
+    from pyctrex.datasets.example import Gauss_data
     from pyctrex.io import read_data
     from pyctrex.lars.model import tlars, tlars_model
-    from pyctrex.metrics import FDP, TPP
-    from pyctrex.rrandom import RRandom
+    from pyctrex.selector.add_dummies import add_dummies, add_dummies_GVS
     from pyctrex.selector.api import ctrex, trex
-    from pyctrex.selector.augment import add_dummies, add_dummies_GVS
+    from pyctrex.selector.estimator import TRexSelector as TRexSelector
     from pyctrex.selector.many import trex_many
+    from pyctrex.selector.metrics import FDP, TPP
     from pyctrex.selector.parts import lm_dummy, random_experiments
     from pyctrex.selector.results import ScreenResult, TRexResult
     from pyctrex.selector.screening import screen_trex
@@ -52,21 +54,30 @@ __all__ = [
     "trex_many",
 ]
 
-_SUBMODULES = ("doa", "plots", "studies")
+_SUBMODULES = ("datasets", "doa", "plots", "reference", "studies")
 _HOMES = {
-    "estimator": ("TRexSelector",),
-    "example": ("Gauss_data",),
+    "selector.estimator": ("TRexSelector",),
+    "datasets.example": ("Gauss_data",),
     "io": ("read_data",),
+    "lars.ctlars": ("ctlars",),
+    "selector.ctrex_parts": (
+        "complex_random_experiments",
+        "generate_ccg_data",
+        "simulate_model_TPR_FDR",
+    ),
+    "signals": ("SignalsResult", "find_signals"),
     "lars.model": ("tlars", "tlars_model"),
-    "metrics": ("FDP", "TPP"),
-    "rrandom": ("RRandom",),
+    "selector.metrics": ("FDP", "TPP"),
+    "_utils.rrandom": ("RRandom",),
     "selector.api": ("ctrex", "trex"),
     "selector.many": ("trex_many",),
-    "selector.augment": ("add_dummies", "add_dummies_GVS"),
+    "selector.add_dummies": ("add_dummies", "add_dummies_GVS"),
     "selector.parts": ("lm_dummy", "random_experiments"),
     "selector.results": ("ScreenResult", "TRexResult"),
     "selector.screening": ("screen_trex",),
 }
+
+forward_moved_modules()
 
 
 def __dir__() -> list[str]:

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array
+from pyctrex._utils.checks import check_choice
+from pyctrex._utils.numerics import Array
+from pyctrex._utils.rrandom import RRandom
 from pyctrex.io import read_data
 from pyctrex.io.atomic import write_text
-from pyctrex.rrandom import RRandom
-from pyctrex.validation.options import check_choice
 from r_compat.jobs import PACKAGE_OF
 
 Case = dict[str, Any]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array
-from pyctrex.validation.data import check_dense, check_response
-from pyctrex.validation.options import check_choice, check_int
+from pyctrex._utils.checks import check_choice, check_int
+from pyctrex._utils.inputs import check_dense, check_response
+from pyctrex._utils.numerics import Array
 from r_compat.cases import Case, StrPath, case_data, case_label
 from r_compat.convert import from_r, to_r
 from r_compat.differences import KNOWN

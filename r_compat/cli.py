@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import pyctrex
-from pyctrex.arrays import Array
+from pyctrex._utils.checks import check_int
+from pyctrex._utils.numerics import Array
 from pyctrex.io.atomic import check_writable, write_text
-from pyctrex.validation.options import check_int
 from r_compat.cases import RECORDED, Case, case_label, load_cases, recorded_versions, save_cases
 from r_compat.check import case_job, check_case
 from r_compat.jobs import r_answer

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array
-from pyctrex.validation.data import as_numeric
+from pyctrex._utils.inputs import as_numeric
+from pyctrex._utils.numerics import Array
 from r_compat.runtime import require_r
 
 _LARGEST_INTEGER = 2**31 - 1

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 import pyctrex as px
-from pyctrex.arrays import Array
-from pyctrex.scaling import unit_rows
+from pyctrex._utils.numerics import Array, unit_rows
 from r_compat.convert import from_r, to_r
 from r_compat.jobs import Answer, Job, Run, path_arguments, python_answer, r_answer
 from r_compat.report import compare

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import pyctrex as px
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 from r_compat.convert import from_r, to_r
 from r_compat.runtime import call_bridge, require_r
 

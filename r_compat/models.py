@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array, IntArray
-from pyctrex.extras import require
-from pyctrex.formats import stamp
+from pyctrex._utils.extras import require
+from pyctrex._utils.fields import stamp
+from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.io.atomic import atomic_path
 from pyctrex.lars.model import check_model, tlars_model
 from pyctrex.lars.state import FORMAT, VERSION
@@ -22,7 +22,7 @@ from r_compat.convert import from_r, to_r
 from r_compat.runtime import call_bridge, require_r
 
 _PARTS = ("l1", "l2", "l3", "l4")
-_ZERO_LEVEL = 1e-12  # relative to the first level
+_ZERO_CORR = 1e-12  # relative to the first max_corr
 _R_PRECISION = float(np.finfo(np.float32).smallest_subnormal)
 _EXPECTED = "the list from model$get_all() of R's tlars"
 # Scratch members, which R's next step overwrites before it reads them.
@@ -144,7 +144,7 @@ def _python_state(members: Mapping[str, Any]) -> dict[str, Any]:
     actions = vector("actions").astype(np.intp)
     steps = _action_steps(actions, knots != 0)
     taken = steps < len(knots) - 1  # R lists a drop a step before it happens
-    level = np.abs(vector("corr_predictors")).max()
+    max_corr = np.abs(vector("corr_predictors")).max()
     return stamp(FORMAT, VERSION) | {
         **{name: scalar(name) for name in ("mean_y", "num_dummies", "type", "verbose")},
         **{name: scalar(name) for name in ("intercept", "standardize")},
@@ -160,7 +160,7 @@ def _python_state(members: Mapping[str, Any]) -> dict[str, Any]:
         "beta_path": knots / vector("norm_x"),
         "RSS": vector("RSS"),
         "skipped": np.flatnonzero(vector("ignored_pred")),
-        "finished": bool(level <= _ZERO_LEVEL * vector("lambda")[0]),
+        "finished": bool(max_corr <= _ZERO_CORR * vector("lambda")[0]),
     }
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array
-from pyctrex.layout import align
+from pyctrex._utils.display import align
+from pyctrex._utils.numerics import Array
 
 TOLERANCE = 1e-8
 # R estimates cor_coef with an optimiser, which stops early; pyctrex solves for it.

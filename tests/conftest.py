@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from pyctrex.columns.local import LocalColumns
+from pyctrex._engine.predictors.local import LocalColumns
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks
 
 import pyctrex as px
-from pyctrex.studies.data import sparse_regression
+from pyctrex.datasets.simulated import sparse_regression
 
 NAMES = [f"v{j}" for j in range(30)]
 
@@ -88,7 +88,9 @@ def test_a_table_from_a_file(data, tmp_path):
         selector.transform(table)
 
 
-def test_pipeline(data):
+def test_pipeline(is_complex):
+    # Complex columns explain only half of a real part, so it takes more rows to find them.
+    data = sparse_regression(300, 30, 3, snr=20, complex_valued=is_complex, seed=0)
     parts = FunctionTransformer(lambda X: np.c_[X.real, X.imag])
     pipeline = make_pipeline(px.TRexSelector(seed=1), parts, LinearRegression())
     assert cross_val_score(pipeline, data.X, data.y.real, cv=2).min() > 0.8
@@ -109,6 +111,6 @@ def test_bad_input(data):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn", None)
-    monkeypatch.delitem(sys.modules, "pyctrex.estimator")
+    monkeypatch.delitem(sys.modules, "pyctrex.selector.estimator")
     with pytest.raises(ImportError, match=r"\[sklearn\]"):
-        importlib.import_module("pyctrex.estimator")
+        importlib.import_module("pyctrex.selector.estimator")

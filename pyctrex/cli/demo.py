@@ -7,8 +7,8 @@ from pyctrex.cli import arguments
 from pyctrex.cli.terminal import format_table
 
 if TYPE_CHECKING:
+    from pyctrex.datasets.simulated import Dataset
     from pyctrex.selector.results import TRexResult
-    from pyctrex.studies.data import Dataset
 
 DESCRIPTION = """\
 Simulate the complex regression of the CT-Rex paper (300 observations, 1000 variables,
@@ -37,17 +37,14 @@ def run(args: argparse.Namespace) -> None:
     """Simulate, select, and deliver the result."""
     from dataclasses import replace
 
-    import numpy as np
-
     from pyctrex import ctrex
     from pyctrex.cli.report import check_destinations, deliver
-    from pyctrex.cli.selection import selection_report
-    from pyctrex.studies.data import sparse_regression
+    from pyctrex.cli.selection_report import selection_report
+    from pyctrex.datasets.simulated import sparse_regression
 
     check_destinations(args)
-    rng = np.random.default_rng(args.seed)
-    data = sparse_regression(snr=args.snr, seed=rng)
-    result = ctrex(data.X, data.y, tFDR=args.fdr, seed=rng)
+    data = sparse_regression(snr=args.snr, seed=args.seed)
+    result = ctrex(data.X, data.y, tFDR=args.fdr, seed=args.seed)
     report = selection_report(result, len(data.y))
     fields = {**report.fields, "support": data.support}
     deliver(args, replace(report, text=_comparison(data, result, args.snr), fields=fields))

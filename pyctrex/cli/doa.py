@@ -13,7 +13,7 @@ from pyctrex.cli.arguments import (
 )
 
 if TYPE_CHECKING:
-    from pyctrex.arrays import Array
+    from pyctrex._utils.numerics import Array
     from pyctrex.cli.report import Report
     from pyctrex.doa import DOAResult, LinearArray
 

@@ -65,7 +65,7 @@ def register(subparsers: Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the experiments, save their files and print their results."""
-    from pyctrex.studies.paper.experiments import EXPERIMENTS
+    from pyctrex.studies.paper.runs import EXPERIMENTS
 
     _check(args)
     baseline_trials = args.trials if args.baseline_trials is None else args.baseline_trials

@@ -116,7 +116,7 @@ def run(args: argparse.Namespace) -> None:
     """Read the files, select, and deliver the result."""
     from pyctrex import RRandom, trex
     from pyctrex.cli.report import check_destinations, deliver
-    from pyctrex.cli.selection import selection_report
+    from pyctrex.cli.selection_report import selection_report
     from pyctrex.io.options import ReadOptions
     from pyctrex.io.problem import read_problem
 

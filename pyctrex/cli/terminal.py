@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from pyctrex.layout import align
+from pyctrex._utils.display import align
 
 
 def printable(text: str) -> str:

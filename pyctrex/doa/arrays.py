@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import ComplexArray, FloatArray
+from pyctrex._utils.checks import check_flag, check_int, check_real
+from pyctrex._utils.fields import check_stamp, stamp
+from pyctrex._utils.inputs import as_numeric, require_finite, warn
+from pyctrex._utils.numerics import ComplexArray, FloatArray
 from pyctrex.doa.manifolds import CurveManifold, LineManifold, Manifold
-from pyctrex.formats import check_stamp, stamp
-from pyctrex.validation.data import as_numeric, require_finite, warn
-from pyctrex.validation.options import check_flag, check_int, check_real
 
 FORMAT, FORMAT_VERSION = "pyctrex.doa.array", 1
 

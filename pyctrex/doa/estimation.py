@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.checks import check_choice, check_int, check_real
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.doa.arrays import LinearArray, SensorArray, manifold_of
 from pyctrex.doa.gridless import find_sources
 from pyctrex.doa.paper import select_on_grid
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import Snapshots, check_snapshots
-from pyctrex.seeds import Seed, as_generator
-from pyctrex.validation.data import warn
-from pyctrex.validation.options import check_choice, check_int, check_real
 
 METHODS = ("gridless", "paper")
 # A side lobe with more than this share of the beam's power earns a warning.

@@ -6,7 +6,7 @@ All that matters of a dummy is its level (see `levels`), and levels of dummies a
 
 import numpy as np
 
-from pyctrex.arrays import FloatArray, IntArray
+from pyctrex._utils.numerics import FloatArray, IntArray
 
 
 class RankExperiments:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv, zposv
 
-from pyctrex.arrays import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
 from pyctrex.doa.manifolds import Manifold
 
 # A steering vector whose part outside the others' span has less energy than this is dependent.

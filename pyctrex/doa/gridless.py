@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyctrex.arrays import FloatArray
+from pyctrex._utils.numerics import FloatArray
 from pyctrex.doa.experiments import RankExperiments
 from pyctrex.doa.fitting import Fit, Fitter
 from pyctrex.doa.levels import Judge

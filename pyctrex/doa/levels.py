@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import betainc, comb
 
-from pyctrex.arrays import FloatArray
+from pyctrex._utils.numerics import FloatArray
 from pyctrex.doa.fitting import Fit
 from pyctrex.doa.snapshots import Snapshots
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyctrex.arrays import BoolArray, ComplexArray, FloatArray
+from pyctrex._utils.numerics import BoolArray, ComplexArray, FloatArray
 
 # Arc length in radians between neighbours of 4M points in sin θ on a half-wavelength ULA.
 GRID_STEP = np.pi / (4 * np.sqrt(3))

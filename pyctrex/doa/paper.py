@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import pyctrex
-from pyctrex.arrays import ComplexArray, FloatArray
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import ComplexArray, FloatArray
+from pyctrex._utils.seeds import Seed
 from pyctrex.doa.arrays import LinearArray, SensorArray, manifold_of, real_vector
-from pyctrex.seeds import Seed
-from pyctrex.validation.data import warn
 
 
 def select_on_grid(

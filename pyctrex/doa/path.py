@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyctrex.arrays import FloatArray, squared_norms
+from pyctrex._utils.numerics import FloatArray, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter
 from pyctrex.doa.levels import Judge
 from pyctrex.doa.scanning import Scan

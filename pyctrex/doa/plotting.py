@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyctrex.arrays import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
 from pyctrex.doa.arrays import SensorArray, manifold_of
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import compress

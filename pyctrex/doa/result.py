@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pyctrex.arrays import ComplexArray, FloatArray
+from pyctrex._utils.fields import Stamped
+from pyctrex._utils.numerics import ComplexArray, FloatArray
 from pyctrex.doa.arrays import SensorArray
-from pyctrex.formats import Stamped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyctrex.arrays import FloatArray, squared_norms
+from pyctrex._utils.numerics import FloatArray, squared_norms
 from pyctrex.doa.fitting import Fit
 from pyctrex.doa.manifolds import Manifold
 

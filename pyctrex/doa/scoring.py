@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from pyctrex.arrays import FloatArray, IntArray
+from pyctrex._utils.checks import check_real
+from pyctrex._utils.numerics import FloatArray, IntArray
 from pyctrex.doa.arrays import LinearArray, SensorArray, manifold_of, real_vector
-from pyctrex.validation.options import check_real
 
 
 @dataclass(frozen=True, eq=False)

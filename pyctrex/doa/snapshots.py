@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import Array, ComplexArray
-from pyctrex.validation.data import as_numeric, require_finite
+from pyctrex._utils.inputs import as_numeric, require_finite
+from pyctrex._utils.numerics import Array, ComplexArray
 
 
 @dataclass(frozen=True, eq=False)

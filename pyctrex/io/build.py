@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DROP_HINT, DataFileError, cell_fault, quote, warn_of_labels
 from pyctrex.io.grid.cells import are_labels, parse_number
 from pyctrex.io.table import Table, describe_shape

@@ -1,6 +1,6 @@
 """Errors and warnings about data files."""
 
-from pyctrex.validation import data
+from pyctrex._utils import inputs
 
 DROP_HINT = ". Mend it, or leave the column out with drop (--drop)"
 
@@ -22,7 +22,7 @@ def quote(text: str, most: int = 40) -> str:
 
 def warn(source: str, message: str) -> None:
     """Tell the user of a decision about ``source`` that the file itself did not settle."""
-    data.warn(f"{source}: {message}")
+    inputs.warn(f"{source}: {message}")
 
 
 def warn_of_labels(source: str, name: str) -> None:

@@ -3,8 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
+from pyctrex._utils.checks import check_choice, check_flag, check_int
 from pyctrex.io.errors import DataFileError
-from pyctrex.validation.options import check_choice, check_flag, check_int
 
 MAX_BYTES = 2 * 2**30
 

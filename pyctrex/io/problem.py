@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.options import ReadOptions
 from pyctrex.io.reader import checked, list_variables, load

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pyctrex.arrays import Array, IntArray
+from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.io.errors import DataFileError
 
 Key = str | int

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pyctrex.arrays import Array, FloatArray, IntArray, double_dtype
-from pyctrex.lars.design import make_design
-from pyctrex.lars.path import Path
+from pyctrex._utils.checks import check_choice, check_flag, check_int
+from pyctrex._utils.inputs import check_dense, check_response, warn
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype
+from pyctrex._utils.progress import progress_bar
+from pyctrex.lars.path import Path, make_design
 from pyctrex.lars.state import from_state, to_state
-from pyctrex.progress import progress_bar
-from pyctrex.validation.data import check_dense, check_response, warn
-from pyctrex.validation.options import check_choice, check_flag, check_int
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +52,7 @@ class tlars_model:
     type : {"lar", "lasso"}
         The lasso drops a column whose coefficient reaches zero. It is for real data only.
     info : bool
-        Report to the logger ``"pyctrex"``, at level INFO.
+        Report to the logger ``"pyctrex"``, at max_corr INFO.
     lars_state : dict, optional
         The result of `get_all`, in place of the data and the options.
 
@@ -218,8 +217,8 @@ class tlars_model:
 
     def get_lambda(self) -> FloatArray:
         """Return the largest correlation at the start of each step, padded with zeros as in R."""
-        levels = self._path.record.levels
-        return np.pad(np.array(levels, float), (0, self._path.settings.max_steps - len(levels)))
+        lambdas = self._path.record.lambdas
+        return np.pad(np.array(lambdas, float), (0, self._path.settings.max_steps - len(lambdas)))
 
     def get_entry(self) -> IntArray:
         """Return for each column the first non-zero 0-based step at which it entered, else 0."""
@@ -268,7 +267,7 @@ def tlars(
     early_stop : bool
         False follows the path to its end.
     info : bool
-        Report to the logger ``"pyctrex"``, at level INFO.
+        Report to the logger ``"pyctrex"``, at max_corr INFO.
 
     Examples
     --------

@@ -1,17 +1,79 @@
 """One LARS path over a dense design, with the record of its steps."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex.arrays import Array, IntArray, squared_norms
-from pyctrex.lars.design import Design
-from pyctrex.lars.pools import ColumnStore, Ties
-from pyctrex.lars.solver import Settings, Solver
-from pyctrex.scaling import unit_rows
+from pyctrex._engine.solver import Settings, Solver
+from pyctrex._engine.step import ColumnStore, Ties
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import (
+    Array,
+    FloatArray,
+    IntArray,
+    double_dtype,
+    squared_norms,
+    unit_rows,
+)
 
 _LANE = np.zeros(1, np.intp)
 _MOVING = np.ones(1, bool)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Columns and response after centring and scaling, with what it takes to undo both.
+
+    Attributes
+    ----------
+    columns : ndarray of shape (p, n)
+        The columns as rows. One that is set aside is all zeros.
+    y : ndarray of shape (n,)
+        The response, centred if there is an intercept.
+    norms : ndarray of shape (p,)
+        What each column was divided by.
+    ridge_rows : int
+        0, or the true number of rows of an elastic-net problem in the form of `RidgeFactor`.
+    """
+
+    columns: Array
+    y: Array
+    means: Array
+    norms: FloatArray
+    mean_y: complex
+    intercept: bool
+    standardize: bool
+    ridge_rows: int = 0
+
+    @property
+    def num_rows(self) -> int:
+        """The number of observations."""
+        return self.ridge_rows or len(self.y)
+
+
+def make_design(X: Array, y: Array, *, intercept: bool, standardize: bool) -> Design:
+    """Centre and scale a copy of finite X and y."""
+    dtype = double_dtype(X, y)
+    require_memory(
+        X.size * dtype.itemsize,
+        f"A path's own copy of the {X.shape[0]:,} x {X.shape[1]:,} matrix",
+        "trex and random_experiments need no copy.",
+    )
+    columns, means, lengths = unit_rows(X.T, intercept)
+    norms = np.where(standardize & (lengths > 0), lengths, 1.0)
+    if not standardize:
+        columns *= lengths[:, None]
+    response = unit_rows(y[None], intercept)
+    return Design(
+        columns.astype(dtype, copy=False),
+        (response.rows[0] * response.lengths[0] if intercept else y).astype(dtype),
+        means,
+        norms,
+        response.means[0].item(),
+        intercept,
+        standardize,
+    )
 
 
 @dataclass
@@ -22,7 +84,7 @@ class Record:
     ----------
     actions : list of list of int
         For each step, the 1-based columns that entered, or minus the one that left.
-    levels : list of float
+    lambdas : list of float
         C at the start of each step.
     knots : list of (ndarray, ndarray)
         The active columns and their coefficients, before the first step and after each.
@@ -31,7 +93,7 @@ class Record:
     """
 
     actions: list[list[int]] = field(default_factory=list)
-    levels: list[float] = field(default_factory=list)
+    lambdas: list[float] = field(default_factory=list)
     knots: list[tuple[IntArray, Array]] = field(default_factory=list)
     rss: list[float] = field(default_factory=list)
 
@@ -90,7 +152,7 @@ class Path:
     @property
     def finished(self) -> bool:
         """Whether the path has no further step."""
-        return self._solver.level[0] == 0 or len(self.record.actions) >= self.settings.max_steps
+        return self._solver.max_corr[0] == 0 or len(self.record.actions) >= self.settings.max_steps
 
     def coefficients(self, knots: slice = slice(None)) -> Array:
         """Return the coefficients of all columns, with one row for each of the ``knots``."""
@@ -104,13 +166,13 @@ class Path:
         """Add or drop columns, and move to the next knot."""
         solver, record = self._solver, self.record
         before, dropped = solver.factor.size[0], self.pending_drop
-        level = float(solver.level[0]) * self._scale
+        max_corr = float(solver.max_corr[0]) * self._scale
         solver.turn(_MOVING)
         changed = dropped or (solver.active(0)[before:] + 1).tolist()
         solver.move(_MOVING)
         if changed:
             record.actions.append(changed)
-            record.levels.append(level)
+            record.lambdas.append(max_corr)
         else:  # the column that had caught up was dependent, so the last step goes on
             del record.knots[-1], record.rss[-1]
         self._add_knot()
@@ -145,7 +207,7 @@ class Path:
         if self.settings.ridge:
             own = 1 - squared_norms(columns) + 2 * np.abs(columns[:, -1]) ** 2
             correlations -= own * coefficients.conj()
-        solver.level[0] = 0 if finished else np.abs(correlations).max(initial=0)
+        solver.max_corr[0] = 0 if finished else np.abs(correlations).max(initial=0)
         correlations[correlations == 0] = 1  # only where the path has ended and phases are moot
         for i in range(len(active)):
             one = slice(i, i + 1)
@@ -158,3 +220,36 @@ class Path:
         zeros = np.flatnonzero((values == 0) & ~np.isin(active + 1, record.actions[-1]))
         if self.settings.lasso and len(zeros) and not finished:
             solver.mark_leaving(0, int(zeros[0]))
+
+
+class PlainPath(NamedTuple):
+    """A path: ``coefs`` and ``rss`` have one row per knot, ``lambdas`` one per step."""
+
+    active: IntArray
+    coefs: Array
+    lambdas: FloatArray
+    rss: FloatArray
+
+
+def lars_path(
+    X: Array,
+    y: Array,
+    *,
+    max_steps: int | None = None,
+    lasso: bool = False,
+    standardize: bool = True,
+) -> PlainPath:
+    """Follow the path of finite X and y without intercept; the lasso is for real data only.
+
+    >>> lars_path(np.eye(3), np.array([1.0, 3.0, 2.0]), max_steps=2).coefs
+    array([[0., 0., 0.],
+           [0., 1., 0.],
+           [0., 2., 1.]])
+    """
+    path = Path(make_design(X, y, intercept=False, standardize=standardize), 0, lasso)
+    record = path.record
+    while not path.finished and (max_steps is None or len(record.actions) < max_steps):
+        path.step()
+    return PlainPath(
+        path.active, path.coefficients(), np.array(record.lambdas), np.array(record.rss)
+    )

@@ -12,7 +12,7 @@ With n rows, p columns (dummies included) and s steps, version 1 holds:
 ``names``                             the column names; empty if there were none
 ``ridge_rows``                        0, or the true n of an elastic-net model
 ``actions``, ``action_steps``         1-based signed columns, and the 0-based step of each
-``lambda`` (s,)                       the level at the start of each step
+``lambda`` (s,)                       C at the start of each step
 ``beta_path`` (s + 1, p), ``RSS``     at each knot, on the input's scale
 ``skipped``                           0-based columns left out as dependent
 ``finished``                          whether the path has ended
@@ -24,12 +24,11 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array, double_dtype
-from pyctrex.formats import check_stamp, stamp
-from pyctrex.lars.design import Design
-from pyctrex.lars.path import Path, Record
-from pyctrex.validation.data import as_numeric, require_finite
-from pyctrex.validation.options import check_choice, check_int
+from pyctrex._utils.checks import check_choice, check_int
+from pyctrex._utils.fields import check_stamp, stamp
+from pyctrex._utils.inputs import as_numeric, require_finite
+from pyctrex._utils.numerics import Array, double_dtype
+from pyctrex.lars.path import Design, Path, Record
 
 FORMAT = "pyctrex.tlars"
 VERSION = 1
@@ -55,7 +54,7 @@ def to_state(path: Path, names: tuple[str, ...] | None, verbose: bool) -> dict[s
         "ridge_rows": design.ridge_rows,
         "actions": np.array([a for step in record.actions for a in step], np.intp),
         "action_steps": steps,
-        "lambda": np.array(record.levels),
+        "lambda": np.array(record.lambdas),
         "beta_path": path.coefficients(),
         "RSS": np.array(record.rss),
         "skipped": path.skipped,
@@ -116,7 +115,7 @@ def _record(state: Mapping[str, Any], p: int) -> Record:
     actions, steps = np.asarray(state["actions"], np.intp), np.asarray(state["action_steps"])
     record = Record(
         actions=[actions[steps == step].tolist() for step in range(num_steps)],
-        levels=_array(state, "lambda", num_steps).tolist(),
+        lambdas=_array(state, "lambda", num_steps).tolist(),
         rss=np.asarray(state["RSS"], float).tolist(),
     )
     active: list[int] = []

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pyctrex.arrays import EPS
-from pyctrex.seeds import Seed, as_stream
+from pyctrex._utils.checks import check_choice
+from pyctrex._utils.numerics import EPS
+from pyctrex._utils.seeds import Seed, as_stream
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
-from pyctrex.validation.options import check_choice
 
 
 def trex(

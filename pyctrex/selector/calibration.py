@@ -6,9 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyctrex.arrays import EPS, BoolArray, FloatArray, IntArray
-from pyctrex.selector.estimate import deflated_votes, estimate_fdp, voting_levels
-from pyctrex.selector.votes import Penalty, Tally
+from pyctrex._utils.numerics import EPS, BoolArray, FloatArray, IntArray
+from pyctrex.selector.votes import Penalty, Tally, deflated_votes, estimate_fdp, voting_levels
 
 _ROUNDING = 1e-12
 

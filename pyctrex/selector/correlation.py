@@ -1,13 +1,13 @@
-"""Summaries of the correlations among the columns of X. Complex ones count by their modulus."""
+"""The correlations among the columns of X, and their clusters. Complex ones count by modulus."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.cluster import hierarchy
 
-from pyctrex.arrays import Array, FloatArray, IntArray, spans, squared_norms
-from pyctrex.columns.base import Columns
-from pyctrex.validation.memory import require_memory
+from pyctrex._engine.predictors.columns import Columns
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms, unit_rows
 
 _CHUNK = 2**22  # numbers at a time
 _SAMPLE = 2000
@@ -27,7 +27,7 @@ _LINKAGES = {
 
 
 def _gathered(columns: Columns, ids: IntArray) -> Iterator[Array]:
-    return (columns.gather(ids[span]) for span in spans(len(ids), _CHUNK // columns.height))
+    return (columns.gather(ids[span]) for span in spans(len(ids), _CHUNK // columns.num_rows))
 
 
 def ar1_coefficient(columns: Columns, usable: IntArray) -> float:
@@ -39,7 +39,7 @@ def ar1_coefficient(columns: Columns, usable: IntArray) -> float:
     if p < 2:
         return 0.0
     ends = squared_norms(columns.gather(usable[[0, -1]]).T)
-    total, lagged, previous = np.zeros(columns.height), np.zeros(columns.height), np.zeros(1)
+    total, lagged, previous = np.zeros(columns.num_rows), np.zeros(columns.num_rows), np.zeros(1)
     for rows in _gathered(columns, usable):
         total += squared_norms(rows.T)
         lagged = lagged + np.vecdot(rows[:-1].T, rows[1:].T) + previous.conj() * rows[0]
@@ -105,3 +105,42 @@ def cut(tree: FloatArray, height: float) -> IntArray:
     labels = hierarchy.fcluster(tree, height, criterion="distance")
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
+
+
+class Clusters:
+    """The single-linkage clusters of some columns, given as ``rows``, and their covariances.
+
+    Attributes
+    ----------
+    labels : ndarray of shape (p,)
+        Each column's cluster. No two clusters correlate above ``corr_max``.
+    sizes : ndarray of shape (clusters,)
+    """
+
+    def __init__(self, rows: Array, corr_max: float, center: bool = True) -> None:
+        units, _, lengths = unit_rows(rows, center)
+        self.labels = cut(dendrogram(units, "single"), 1 - corr_max)
+        self.sizes = np.bincount(self.labels)
+        order = np.argsort(self.labels, kind="stable")
+        deviations = lengths[order] / np.sqrt(rows.shape[1] - 1)
+        self._singles = np.where(self.sizes[self.labels[order]] == 1, deviations, 1.0)
+        self._factors = []
+        for stop, size in zip(self.sizes.cumsum(), self.sizes, strict=True):
+            if size > 1:
+                span = slice(stop - size, stop)
+                members = units[order[span]] * deviations[span, None]
+                vectors, values, _ = np.linalg.svd(members, full_matrices=False)
+                self._factors.append((span, vectors * values))
+
+    def colour(self, draws: Array) -> Array:
+        """Give each block of p independent rows the clusters' covariances, in place."""
+        p = len(self.labels)
+        if len(draws) % p:
+            raise ValueError(
+                f"num_dummies must be a multiple of the {p} variables for GVS; got {len(draws)}."
+            )
+        blocks = draws.reshape(-1, p, draws.shape[1])
+        blocks *= self._singles[:, None]
+        for span, factor in self._factors:
+            blocks[:, span] = factor @ blocks[:, span][:, : factor.shape[1]]
+        return draws

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex.arrays import Array, BoolArray, IntArray
-from pyctrex.columns.predictors import ScreenedPredictors
-from pyctrex.lars.solver import Solver
-from pyctrex.lars.trunk import Trunk
-from pyctrex.selector.contests import Arena, Contest
+from pyctrex._engine.predictors.screened import ScreenedPredictors
+from pyctrex._engine.solver import Solver
+from pyctrex._engine.trunk import Trunk
+from pyctrex._utils.numerics import Array, BoolArray, IntArray
+from pyctrex.selector.augmentation import Augmentation, AugmentedDesign
 
 # The trunk ends where L times the tail H of its cap reaches this: by then nearly every experiment
 # has met a dummy. Over a large X it goes further, so that its one pass also serves the experiments.
@@ -24,34 +24,36 @@ class Stop(NamedTuple):
 
 
 class RandomExperiments:
-    """The experiments of a contest. They only ever advance, and their course is fixed by the seed.
+    """K random experiments. They only ever advance, and their course is fixed by the seed.
 
     Attributes
     ----------
-    arena : Arena
+    design : AugmentedDesign
         That of the latest `restart`.
     """
 
-    arena: Arena
+    design: AugmentedDesign
     _trunk: Trunk
 
-    def __init__(self, contest: Contest, count: int, keep_coefficients: bool = False) -> None:
-        self.contest, self.count, self._keep = contest, count, keep_coefficients
+    def __init__(
+        self, augmentation: Augmentation, count: int, keep_coefficients: bool = False
+    ) -> None:
+        self.augmentation, self.count, self._keep = augmentation, count, keep_coefficients
         self._predictors: ScreenedPredictors | None = None
         self._solver: Solver | None = None
 
     def restart(self, num_dummies: int) -> None:
         """Begin new experiments, each with ``num_dummies`` fresh dummies."""
         if self._predictors is not None:  # free the old dummies before new ones are drawn
-            del self.arena
+            del self.design
             self._solver = None
-        self.arena = arena = self.contest.arena(self.count, num_dummies)
-        if arena.predictors is not self._predictors:
-            self._predictors = arena.predictors
-            self._trunk = arena.predictors.trunk(arena.settings, self._trunk_depth())
-        self._departures = arena.dummies.follow(self._trunk)
+        self.design = design = self.augmentation.augment(self.count, num_dummies)
+        if design.predictors is not self._predictors:
+            self._predictors = design.predictors
+            self._trunk = design.predictors.trunk(design.settings, self._trunk_depth())
+        self._departures = design.dummies.follow(self._trunk)
         # Coefficients and drops are settled only at the knot after a dummy has entered.
-        self._settle = self._keep or arena.settings.lasso
+        self._settle = self._keep or design.settings.lasso
         self._steps = self._departures.steps
         self._stops: list[list[Stop]] = [[] for _ in range(self.count)]
         self._reached = np.zeros(self.count, np.intp)
@@ -60,20 +62,20 @@ class RandomExperiments:
     def solver(self) -> Solver:
         """The experiments' paths. They fork from the trunk only when it no longer serves."""
         if self._solver is None:
-            arena = self.arena
-            sources = arena.predictors, arena.dummies
-            self._solver = self._trunk.fork(self._departures.steps, arena.settings, sources)
+            design = self.design
+            sources = design.predictors, design.dummies
+            self._solver = self._trunk.fork(self._departures.steps, design.settings, sources)
         return self._solver
 
     def _trunk_depth(self) -> float:
-        problem, arena = self.contest.problem, self.arena
-        tail = (_LARGE_TRUNK_TAIL if arena.predictors.large else _TRUNK_TAIL) / arena.num_dummies
-        power = problem.columns.height * (1.0 if problem.complex_columns else 0.5)
-        return arena.settings.reach * float(np.sqrt(1 - min(tail, 0.5) ** (1 / power)))
+        problem, design = self.augmentation.problem, self.design
+        tail = (_LARGE_TRUNK_TAIL if design.predictors.large else _TRUNK_TAIL) / design.num_dummies
+        power = problem.columns.num_rows * (1.0 if problem.complex_columns else 0.5)
+        return design.settings.reach * float(np.sqrt(1 - min(tail, 0.5) ** (1 / power)))
 
     def run(self, T: float) -> None:
         """Advance until every experiment has had T dummies or has ended."""
-        while (live := self.solver.level > 0).any():
+        while (live := self.solver.max_corr > 0).any():
             slowest = int(self._reached[live].min())
             if slowest >= T:
                 break
@@ -88,7 +90,7 @@ class RandomExperiments:
         solver.turn(moving)
         acted = solver.factor.size != before
         self._steps = self._steps + acted
-        solver.level[self._steps > solver.settings.max_steps] = 0
+        solver.max_corr[self._steps > solver.settings.max_steps] = 0
         if self._settle:
             due, sizes = acted & (dummies > self._reached), np.minimum(before, solver.factor.size)
         else:
@@ -121,4 +123,4 @@ class RandomExperiments:
         if T == 1 and self._departures.exact and not self._settle:
             return np.concatenate([self._trunk.active(step) for step in self._departures.steps])
         active = np.concatenate([stop.active for stop in self.stops(T)])
-        return active[active < self.arena.settings.first_dummy]
+        return active[active < self.design.settings.first_dummy]

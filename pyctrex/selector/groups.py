@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from pyctrex.arrays import Array, IntArray
-from pyctrex.columns.augmented import ClusterColumns, RidgeColumns
-from pyctrex.columns.base import Columns
-from pyctrex.columns.predictors import ScreenedPredictors
-from pyctrex.lars.design import Design
+from pyctrex._engine.predictors.columns import Columns
+from pyctrex._engine.predictors.elastic_net import ClusterColumns, RidgeColumns
+from pyctrex._engine.predictors.screened import ScreenedPredictors
+from pyctrex._engine.solver import Settings
+from pyctrex._utils.numerics import Array, IntArray, leading_phases, squared_norms
+from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.seeds import Stream, as_generator
 from pyctrex.lars.model import check_path_type
-from pyctrex.lars.solver import Settings
-from pyctrex.rrandom import RRandom
-from pyctrex.scaling import leading_phases
-from pyctrex.seeds import Stream, as_generator
+from pyctrex.lars.path import Design
 from pyctrex.selector import correlation
-from pyctrex.selector.clusters import Clusters
-from pyctrex.selector.contests import Arena, DummyStore, dummy_law, why_explicit
+from pyctrex.selector.augmentation import AugmentedDesign, DummyStore, dummy_law, why_explicit
+from pyctrex.selector.correlation import Clusters
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
-from pyctrex.selector.ridge import ridge_penalty
 
 _NONE = np.empty(0, np.intp)
+_FOLDS = 10
+_PENALTIES = 100
 
 
-class GroupedContest:
-    """The contest of ``method="trex+GVS"``. It works on a dense copy of X.
+class GroupedAugmentation:
+    """The augmentation of ``method="trex+GVS"``. It works on a dense copy of X.
 
     Attributes
     ----------
@@ -36,8 +36,8 @@ class GroupedContest:
         self._lasso = check_path_type(options.type, problem.y.dtype.kind == "c")
         self._informed = options.GVS_type == "IEN"
         reason, law = why_explicit(problem, options, stream), dummy_law(problem, options)
-        self._store = DummyStore(stream, columns.height, law, str(reason), options.workers)
-        correlation.require_room_to_cluster(columns.height, len(usable))
+        self._store = DummyStore(stream, columns.num_rows, law, str(reason), options.workers)
+        correlation.require_room_to_cluster(columns.num_rows, len(usable))
         ids = np.arange(columns.count)
         scales = problem.scales(ids)
         self._rows = columns.gather(ids) * np.abs(scales)[:, None]
@@ -58,17 +58,17 @@ class GroupedContest:
             penalty *= abs(problem.y_scale) / np.sqrt(len(problem.y)) or 1.0
         return float(penalty * problem.num_variables / 2)
 
-    def arena(self, num_experiments: int, num_dummies: int) -> Arena:
+    def augment(self, num_experiments: int, num_dummies: int) -> AugmentedDesign:
         problem, clusters = self.problem, self._clusters
-        p, blank = problem.num_variables, problem.columns.survey.blank
-        num_rows = self._num_rows(num_dummies)
+        p, blank = problem.num_variables, problem.columns.statistics.blank
+        full_rows = self._full_rows(num_dummies)
         # R gives each dummy the row of the variable in its place, whatever its own cluster.
         layout = clusters.labels if self._replay else np.sort(clusters.labels)
 
         def augment(rows: Array, labels: IntArray, blank: IntArray = _NONE) -> Columns:
             if self._informed:
                 return ClusterColumns(rows, self.penalty, labels, clusters.sizes, blank)
-            return RidgeColumns(rows, self.penalty, num_rows, blank)
+            return RidgeColumns(rows, self.penalty, full_rows, blank)
 
         dummies = self._store.fill(
             num_experiments,
@@ -78,42 +78,75 @@ class GroupedContest:
         labels = np.zeros(len(self._rows), np.intp)
         labels[problem.usable] = clusters.labels
         predictors = ScreenedPredictors(
-            augment(self._rows, labels, blank), self._response(num_rows)
+            augment(self._rows, labels, blank), self._response(full_rows)
         )
-        max_active = min(p + num_dummies, num_rows - 1)
+        max_active = min(p + num_dummies, full_rows - 1)
         settings = Settings(len(self._rows), max_active, self._lasso, ridge=not self._informed)
-        return Arena(predictors, dummies, num_dummies, settings)
+        return AugmentedDesign(predictors, dummies, num_dummies, settings)
 
-    def _num_rows(self, num_dummies: int) -> int:
+    def _full_rows(self, num_dummies: int) -> int:
         extra = self.problem.num_variables + num_dummies
         return len(self.problem.y) + (len(self._clusters.sizes) if self._informed else extra)
 
-    def _response(self, num_rows: int) -> Array:
+    def _response(self, full_rows: int) -> Array:
         """Return y padded with zeros and centred, in the form of the columns."""
         y = self.problem.y
         if self._informed:
-            padded: Array = np.pad(y, (0, num_rows - len(y))) - y.sum() / num_rows
+            padded: Array = np.pad(y, (0, full_rows - len(y))) - y.sum() / full_rows
             return padded
-        return np.append(y, y.sum() / np.sqrt(num_rows))
+        return np.append(y, y.sum() / np.sqrt(full_rows))
 
-    def scales(self, arena: Arena, ids: IntArray) -> Array:
-        scales: Array = arena.predictors.columns.scales(ids) * self._phases[ids]
+    def scales(self, design: AugmentedDesign, ids: IntArray) -> Array:
+        scales: Array = design.predictors.columns.scales(ids) * self._phases[ids]
         return scales
 
-    def design(self, arena: Arena, dummies: Array) -> Design:
+    def dense(self, design: AugmentedDesign, dummies: Array) -> Design:
         problem, ids = self.problem, np.arange(len(self._rows))
-        variables = arena.predictors.columns.gather(ids)
-        variables[problem.columns.survey.blank] = 0
-        num_rows = self._num_rows(arena.num_dummies)
-        length = np.sqrt(num_rows - 1)
+        variables = design.predictors.columns.gather(ids)
+        variables[problem.columns.statistics.blank] = 0
+        full_rows = self._full_rows(design.num_dummies)
+        length = np.sqrt(full_rows - 1)
         columns = np.vstack([variables, dummies / length]).astype(problem.y.dtype, copy=False)
         return Design(
             columns,
-            self._response(num_rows) * problem.working_scale,
+            self._response(full_rows) * problem.working_scale,
             means=np.zeros(len(columns), columns.dtype),
             norms=np.full(len(columns), length),
             mean_y=0.0,
             intercept=False,
             standardize=True,
-            ridge_rows=0 if self._informed else num_rows,
+            ridge_rows=0 if self._informed else full_rows,
         )
+
+
+def ridge_penalty(rows: Array, y: Array, rng: np.random.Generator) -> float:
+    """Return the largest penalty whose 10-fold error is within one standard error of the best.
+
+    The columns of X are the ``rows``. There is no intercept. The scale and the grid are glmnet's
+    for a response of unit mean square: the fit minimises ‖y − Xβ‖²/n + λ‖β‖² on scaled columns.
+    """
+    p, n = rows.shape
+    deviations = rows.std(axis=1)
+    spread = np.where(deviations > 0, deviations, np.sqrt(squared_norms(rows) / n))
+    X = (rows / spread[:, None]).T
+    y = y * np.sqrt(n / (squared_norms(y) or 1.0))
+    largest = max(1000 * float(np.abs(y.conj() @ X).max()) / n, 1e-3)
+    penalties = largest * np.geomspace(1, 0.01 if n < p else 1e-4, _PENALTIES)
+    if p > n:  # ridge predictions depend on X through X Xᴴ alone
+        X = np.asarray(np.linalg.qr(X.conj().T, mode="r")).conj().T
+
+    folds = np.array_split(rng.permutation(n), min(_FOLDS, n))
+    gram, moments = X.conj().T @ X, X.conj().T @ y
+    errors = np.empty((len(folds), _PENALTIES))
+    for k, held in enumerate(folds):
+        left_out = X[held].conj().T
+        values, vectors = np.linalg.eigh(gram - left_out @ X[held])
+        projected = vectors.conj().T @ (moments - left_out @ y[held])
+        shrunk = projected[:, None] / (values[:, None] + (n - len(held)) * penalties)
+        errors[k] = np.mean(np.abs(y[held, None] - X[held] @ vectors @ shrunk) ** 2, axis=0)
+
+    weights = [len(held) for held in folds]
+    mean = np.average(errors, axis=0, weights=weights)
+    variance = np.average((errors - mean) ** 2, axis=0, weights=weights) / (len(folds) - 1)
+    best = mean.argmin()
+    return float(penalties[(mean <= mean[best] + np.sqrt(variance[best])).argmax()])

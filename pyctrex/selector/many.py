@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array, spans
-from pyctrex.columns.base import StandardColumns
-from pyctrex.columns.relay import share_passes
-from pyctrex.progress import progress_bar
-from pyctrex.rrandom import RRandom
-from pyctrex.seeds import Seed, Stream, as_stream, split
+from pyctrex._engine.predictors.columns import StandardColumns
+from pyctrex._engine.predictors.relay import share_passes
+from pyctrex._utils.inputs import as_numeric, check_predictors, check_rows
+from pyctrex._utils.numerics import Array, spans
+from pyctrex._utils.progress import progress_bar
+from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.seeds import Seed, Stream, as_stream, split
+from pyctrex._utils.workers import blas_threads
 from pyctrex.selector.api import trex
-from pyctrex.selector.contests import why_explicit
+from pyctrex.selector.augmentation import why_explicit
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import open_problems
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
-from pyctrex.validation.data import as_numeric, check_predictors, check_rows
-from pyctrex.workers import blas_threads
 
-_MAX_PRODUCTS = 2**25  # of responses with columns, in one survey of X
+_MAX_PRODUCTS = 2**25  # of responses with columns, in one pass over X
 _MAX_GROUP = 25  # responses in progress at a time; more would not make a pass cheaper for each
 _MAX_THREADS = 4  # more would mostly wait for Python's interpreter lock
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Self
 
-from pyctrex.arrays import EPS
-from pyctrex.columns.draws import CIRCULAR, COMPLEX
-from pyctrex.validation.options import check_choice, check_flag, check_int, check_real
+from pyctrex._engine.dummies.explicit import CIRCULAR, COMPLEX
+from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
+from pyctrex._utils.numerics import EPS
 
 METHODS = ("trex", "trex+GVS", "trex+DA+AR1", "trex+DA+equi", "trex+DA+BT", "trex+DA+NN")
 LINKAGES = ("single", "complete", "average", "mcquitty", "ward.D", "ward.D2", "centroid", "median")

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from pyctrex.arrays import Array, IntArray
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.lars.model import tlars_model
 from pyctrex.lars.path import Path
 from pyctrex.selector.experiments import RandomExperiments
-from pyctrex.validation.memory import require_memory
 
 _LOOK_AHEAD = 50
 
 
-class Table(NamedTuple):
+class SparseRows(NamedTuple):
     """A matrix of ``width`` columns that is zero outside ``columns``, where it holds ``values``."""
 
     values: Array
@@ -22,42 +22,42 @@ class Table(NamedTuple):
     width: int
 
 
-def tabulate(rows: Sequence[tuple[IntArray, Array]], width: int) -> Table:
+def tabulate(rows: Sequence[tuple[IntArray, Array]], width: int) -> SparseRows:
     """Stack rows that are each given by their non-zero columns and values."""
     columns = np.unique(np.concatenate([ids for ids, _ in rows]))
     table = np.zeros((len(rows), len(columns)), np.result_type(*{row.dtype for _, row in rows}))
     for target, (ids, values) in zip(table, rows, strict=True):
         target[columns.searchsorted(ids)] = values
-    return Table(table, columns, width)
+    return SparseRows(table, columns, width)
 
 
-def coefficient_tables(experiments: RandomExperiments, T: float) -> tuple[Table, Table]:
+def coefficient_tables(experiments: RandomExperiments, T: float) -> tuple[SparseRows, SparseRows]:
     """Return the coefficients of the variables and of the dummies at T, one row per experiment."""
-    contest, arena = experiments.contest, experiments.arena
-    p, scale = arena.settings.first_dummy, contest.problem.y_scale
+    augmentation, design = experiments.augmentation, experiments.design
+    p, scale = design.settings.first_dummy, augmentation.problem.y_scale
     variables, dummies = [], []
     for lane, (active, coefficients) in enumerate(experiments.stops(T)):
         assert coefficients is not None
         real = active < p
         variables.append((active[real], coefficients[real] * scale))
-        places, scales = arena.dummies.locate(lane, active[~real] - p)
+        places, scales = design.dummies.locate(lane, active[~real] - p)
         dummies.append((places, coefficients[~real] * scale / scales))
     table = tabulate(variables, p)
-    scaled = table.values / contest.scales(arena, table.columns)
-    return table._replace(values=scaled), tabulate(dummies, arena.num_dummies)
+    scaled = table.values / augmentation.scales(design, table.columns)
+    return table._replace(values=scaled), tabulate(dummies, design.num_dummies)
 
 
 def experiment_model(experiments: RandomExperiments, lane: int) -> tlars_model:
     """Return one experiment, with all its dummies, as a model that has taken no step."""
-    arena, problem = experiments.arena, experiments.contest.problem
+    design, problem = experiments.design, experiments.augmentation.problem
     require_memory(
-        48.0 * arena.predictors.columns.height * (problem.columns.count + arena.num_dummies),
+        48.0 * design.predictors.columns.num_rows * (problem.columns.count + design.num_dummies),
         "An experiment with all its dummies",
         "To continue, pass lars_state_list on as it is; that builds no model.",
     )
-    design = experiments.contest.design(arena, arena.dummies.matrix(lane, experiments.solver))
-    names = problem.names and (*problem.names, *(f"dummy{i}" for i in range(arena.num_dummies)))
-    return tlars_model._around(Path(design, arena.num_dummies, arena.settings.lasso), names)
+    dense = experiments.augmentation.dense(design, design.dummies.matrix(lane, experiments.solver))
+    names = problem.names and (*problem.names, *(f"dummy{i}" for i in range(design.num_dummies)))
+    return tlars_model._around(Path(dense, design.num_dummies, design.settings.lasso), names)
 
 
 class ExperimentModels(Sequence[tlars_model]):

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import EPS, IntArray
+from pyctrex._utils.checks import check_flag, check_int
+from pyctrex._utils.inputs import check_predictors, check_response
+from pyctrex._utils.numerics import EPS, IntArray
+from pyctrex._utils.progress import progress_bar
+from pyctrex._utils.seeds import Seed, as_stream
 from pyctrex.lars.model import check_model, tlars_model
-from pyctrex.progress import progress_bar
-from pyctrex.seeds import Seed, as_stream
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.outcomes import (
     ExperimentModels,
-    Table,
+    SparseRows,
     coefficient_tables,
     experiment_model,
     tabulate,
 )
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import ExperimentsResult, spread
-from pyctrex.selector.selection import make_contest
-from pyctrex.validation.data import check_predictors, check_response
-from pyctrex.validation.options import check_flag, check_int
+from pyctrex.selector.selection import make_augmentation
 
 _REPORTED = ("K", "method", "GVS_type", "type", "corr_max", "lambda_2_lars", "eps")
 
@@ -50,8 +50,8 @@ def _start(
     num_dummies = problem.num_variables if num_dummies is None else num_dummies
     num_dummies = check_int("num_dummies", num_dummies, 1)
     check_int("T_stop", T_stop, 1, num_dummies)
-    contest = make_contest(problem, options, as_stream(seed))
-    experiments = RandomExperiments(contest, count, keep_coefficients=True)
+    augmentation = make_augmentation(problem, options, as_stream(seed))
+    experiments = RandomExperiments(augmentation, count, keep_coefficients=True)
     experiments.restart(num_dummies)
     return experiments
 
@@ -202,7 +202,7 @@ def _check_states(states: object, X: Any, y: Any, K: int) -> Sequence[tlars_mode
     if len(states) != K:
         raise ValueError(f"lars_state_list must hold K = {K} experiments; got {len(states)}.")
     if isinstance(states, ExperimentModels):
-        widths = {states.experiments.arena.settings.first_dummy}
+        widths = {states.experiments.design.settings.first_dummy}
     else:
         states = [
             tlars_model(lars_state=state)
@@ -220,9 +220,9 @@ def _check_states(states: object, X: Any, y: Any, K: int) -> Sequence[tlars_mode
 
 def _advance(
     experiments: RandomExperiments, T_stop: int, early_stop: bool, bar: Any
-) -> tuple[list[IntArray], Table, Table]:
+) -> tuple[list[IntArray], SparseRows, SparseRows]:
     """Return the votes at each T and at the end, and the variables' and dummies' coefficients."""
-    check_int("T_stop", T_stop, 1, experiments.arena.num_dummies)
+    check_int("T_stop", T_stop, 1, experiments.design.num_dummies)
     ballots = []
     for T in range(1, T_stop + 1):
         ballots.append(experiments.votes(T))
@@ -233,7 +233,7 @@ def _advance(
 
 def _advance_models(
     models: Sequence[tlars_model], T_stop: int, early_stop: bool, bar: Any
-) -> tuple[list[IntArray], Table, Table]:
+) -> tuple[list[IntArray], SparseRows, SparseRows]:
     """Like `_advance`, for experiments that are separate models."""
     ballots: list[list[IntArray]] = [[] for _ in range(T_stop + 1)]
     variables, dummies = [], []

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pyctrex.arrays import FloatArray, IntArray, spans, with_room
+from pyctrex._utils.numerics import FloatArray, IntArray, spans, with_room
 from pyctrex.selector import correlation
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
@@ -90,16 +90,16 @@ class WindowPenalty(GroupPenalty):
 
 
 class TreePenalty(GroupPenalty):
-    """BT: the group is the cluster in a dendrogram that is cut at height 1 − ρ."""
+    """BT: the group is the cluster in a dendrogram that is cut at num_rows 1 − ρ."""
 
     def __init__(self, problem: Problem, linkage: str, length: int) -> None:
         p = problem.num_variables
-        correlation.require_room_to_cluster(problem.columns.height, p)
+        correlation.require_room_to_cluster(problem.columns.num_rows, p)
         tree = correlation.dendrogram(problem.columns.gather(problem.usable), linkage)
         candidates = np.append(np.sort(tree[:, 2])[::-1], 0.0)
         heights = candidates[np.linspace(1, p, length).round().astype(int) - 1]
         super().__init__(problem, 1 - heights)
-        self._labels = np.array([correlation.cut(tree, height) for height in heights])
+        self._labels = np.array([correlation.cut(tree, num_rows) for num_rows in heights])
         self._cluster_sizes = np.array([np.bincount(row)[row] for row in self._labels])
 
     def _relate(self, new: IntArray, others: IntArray) -> tuple[IntArray, IntArray]:

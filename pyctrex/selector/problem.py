@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array, IntArray
-from pyctrex.columns.base import REAL_UP_TO_PHASE, StandardColumns, noncircularity
-from pyctrex.columns.local import LocalColumns
-from pyctrex.columns.sketch import Sketch
-from pyctrex.scaling import leading_phases, unit_rows
-from pyctrex.selector.options import Options
-from pyctrex.validation.data import (
+from pyctrex._engine.predictors.columns import (
+    REAL_UP_TO_PHASE,
+    Sketch,
+    StandardColumns,
+    noncircularity,
+)
+from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._utils.inputs import (
     Predictors,
     check_predictors,
     check_response,
@@ -21,6 +22,8 @@ from pyctrex.validation.data import (
     non_finite_error,
     warn,
 )
+from pyctrex._utils.numerics import Array, IntArray, leading_phases, unit_rows
+from pyctrex.selector.options import Options
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,12 @@ class Problem:
     @property
     def num_variables(self) -> int:
         """p, without the constant columns."""
-        return self.columns.count - len(self.columns.survey.blank)
+        return self.columns.count - len(self.columns.statistics.blank)
 
     @cached_property
     def usable(self) -> IntArray:
         """The columns that are not constant."""
-        return np.delete(np.arange(self.columns.count), self.columns.survey.blank)
+        return np.delete(np.arange(self.columns.count), self.columns.statistics.blank)
 
     @property
     def working_scale(self) -> complex:
@@ -72,7 +75,7 @@ class Problem:
         scales = self.columns.scales(ids)
         if not self.unit_sd:
             return scales
-        rescaled: Array = np.sign(scales) * np.sqrt(self.columns.height - 1)
+        rescaled: Array = np.sign(scales) * np.sqrt(self.columns.num_rows - 1)
         return rescaled
 
     def refit(self, selected: IntArray) -> tuple[Array, complex]:
@@ -84,7 +87,7 @@ class Problem:
 
 
 def open_problem(X: Any, y: Any, options: Options, *, unit_sd: bool) -> Problem:
-    """Check X and y, and survey X in one pass."""
+    """Check X and y, and take the column statistics of X in one pass."""
     predictors = check_predictors(X)
     response = check_response(y, predictors.values.shape)
     return open_problems(predictors, response[None], options, unit_sd=unit_sd)[0]
@@ -93,7 +96,7 @@ def open_problem(X: Any, y: Any, options: Options, *, unit_sd: bool) -> Problem:
 def open_problems(
     predictors: Predictors, responses: Array, options: Options, *, unit_sd: bool
 ) -> list[Problem]:
-    """Survey X in one pass, and return a problem for each row of ``responses``."""
+    """Make one pass over X, and return a problem for each row of ``responses``."""
     n = predictors.values.shape[0]
     if n < 3:
         raise ValueError(f"X must have at least 3 rows; got shape {predictors.values.shape}.")
@@ -130,7 +133,7 @@ def _open_columns(
 ) -> tuple[StandardColumns, Sketch]:
     arguments = predictors.values, options.center, options.standardize, first
     if is_dask(predictors.values):
-        from pyctrex.columns.distributed import DaskColumns
+        from pyctrex._engine.predictors.distributed import DaskColumns
 
         distributed = DaskColumns(*arguments)
         return distributed, distributed.first_sketch
@@ -139,19 +142,19 @@ def _open_columns(
 
 
 def _check_columns(predictors: Predictors, columns: StandardColumns) -> bool:
-    """Report what the survey found wrong with X, and tell whether its columns are complex."""
-    survey = columns.survey
-    if survey.fault is not None:
-        raise non_finite_error("X", survey.fault[:2], survey.fault[2])
-    if not (usable := columns.count - len(survey.blank)):
+    """Report what the first pass found wrong with X, and tell whether its columns are complex."""
+    statistics = columns.statistics
+    if statistics.fault is not None:
+        raise non_finite_error("X", statistics.fault[:2], statistics.fault[2])
+    if not (usable := columns.count - len(statistics.blank)):
         raise ValueError("Every column of X is constant, so there is nothing to select from.")
-    if len(survey.blank):
-        warn(f"Constant {predictors.describe(survey.blank)} of X set aside.")
-    if not survey.is_complex:
+    if len(statistics.blank):
+        warn(f"Constant {predictors.describe(statistics.blank)} of X set aside.")
+    if not statistics.is_complex:
         return False
-    total, _ = survey.noncircularity
+    total, _ = statistics.noncircularity
     # Circular columns reach about 2/n by chance.
-    if total / usable > 0.1 + 6 / columns.height:
+    if total / usable > 0.1 + 6 / columns.num_rows:
         warn(
             "The complex columns of X are far from circular: the root mean square of their "
             f"circularity coefficients is {np.sqrt(total / usable):.2f}, where 0 is circular and 1 "

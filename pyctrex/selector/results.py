@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from pyctrex.arrays import Array, FloatArray, IntArray
-from pyctrex.fields import Fields
-from pyctrex.selector.display import Summary, number, summarise
-from pyctrex.validation.memory import require_memory
+from pyctrex._utils.display import Summary, number, summarise
+from pyctrex._utils.fields import Fields
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from pyctrex.arrays import EPS, Array, FloatArray, IntArray, spans
-from pyctrex.seeds import Seed, as_generator, as_stream
+from pyctrex._utils.checks import check_choice, check_flag, check_int
+from pyctrex._utils.inputs import as_numeric
+from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray, spans
+from pyctrex._utils.seeds import Seed, as_generator, as_stream
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
-from pyctrex.selector.outcomes import Table, coefficient_tables
+from pyctrex.selector.outcomes import SparseRows, coefficient_tables
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import ScreenResult, spread
-from pyctrex.selector.selection import make_contest, penalty_for, selection_fields
+from pyctrex.selector.selection import make_augmentation, penalty_for, selection_fields
 from pyctrex.selector.votes import Tally
-from pyctrex.validation.data import as_numeric
-from pyctrex.validation.options import check_choice, check_flag, check_int
 
 _REPORTED = ("K", "method", "type", "corr_max", "lambda_2_lars", "rho_thr_DA", "eps", "dummies")
 
@@ -76,11 +76,11 @@ def screen_trex(
     check_choice("method", method, METHODS[:4])
     options, stream = Options.from_arguments({**locals(), "GVS_type": "EN"}), as_stream(seed)
     R, bootstrap = check_int("R", R, 1), check_flag("bootstrap", bootstrap)
-    levels = _check_levels(conf_level_grid)
+    confidences = _check_confidences(conf_level_grid)
     problem = open_problem(X, y, options, unit_sd=True)
     penalty, cor_coef = penalty_for(problem, options)
-    contest = make_contest(problem, options, stream)
-    experiments = RandomExperiments(contest, options.K, keep_coefficients=True)
+    augmentation = make_augmentation(problem, options, stream)
+    experiments = RandomExperiments(augmentation, options.K, keep_coefficients=True)
     experiments.restart(problem.num_variables)
     tally = Tally(problem.columns.count, options.K, penalty)
     tally.add(1, experiments.votes(1))
@@ -90,11 +90,11 @@ def screen_trex(
     selected, conf_level = np.flatnonzero(votes > 0.5), math.nan
     sample = dummy_betas.values[dummy_betas.values != 0]
     if bootstrap and len(sample):  # on an exact fit no dummy enters, and the vote stands
-        centre, radii = _confidence_regions(sample, levels, R, as_generator(stream))
-        selected, conf_level = _outside(betas, centre, radii, levels, len(selected))
+        centre, radii = _confidence_regions(sample, confidences, R, as_generator(stream))
+        selected, conf_level = _outside(betas, centre, radii, confidences, len(selected))
     fields = {name: getattr(options, name) for name in _REPORTED}
     return ScreenResult(
-        **fields | selection_fields(contest, selected, cor_coef),
+        **fields | selection_fields(augmentation, selected, cor_coef),
         FDR_estimate=1 / len(selected) if len(selected) else 0.0,
         Phi=votes,
         R=R,
@@ -105,18 +105,18 @@ def screen_trex(
     )
 
 
-def _check_levels(grid: Any) -> FloatArray:
+def _check_confidences(grid: Any) -> FloatArray:
     if grid is None:
         return np.linspace(0, 1, 1001)
-    levels = np.atleast_1d(as_numeric("conf_level_grid", grid))
-    valid = levels.ndim == 1 and len(levels) and levels.dtype.kind != "c"
-    if not (valid and ((levels >= 0) & (levels <= 1)).all()):
+    confidences = np.atleast_1d(as_numeric("conf_level_grid", grid))
+    valid = confidences.ndim == 1 and len(confidences) and confidences.dtype.kind != "c"
+    if not (valid and ((confidences >= 0) & (confidences <= 1)).all()):
         raise ValueError(f"conf_level_grid must be a vector of numbers from 0 to 1; got {grid!r}.")
-    return levels.astype(float)
+    return confidences.astype(float)
 
 
 def _confidence_regions(
-    sample: Array, levels: FloatArray, replicates: int, rng: np.random.Generator
+    sample: Array, confidences: FloatArray, replicates: int, rng: np.random.Generator
 ) -> tuple[complex, FloatArray]:
     """Return the bias-corrected mean of ``sample``, and the normal radius at each level."""
     unit = np.abs(sample).max()  # keeps the squares in range at any scale of y
@@ -125,12 +125,12 @@ def _confidence_regions(
     deviation = unit * max(means.std(ddof=min(replicates - 1, 1)), EPS)
     with np.errstate(divide="ignore"):
         is_complex = sample.dtype.kind == "c" and sample.imag.any()
-        quantiles = np.sqrt(-np.log1p(-levels)) if is_complex else ndtri((1 + levels) / 2)
+        quantiles = np.sqrt(-np.log1p(-confidences)) if is_complex else ndtri((1 + confidences) / 2)
     return 2 * sample.mean() - unit * means.mean(), deviation * quantiles
 
 
 def _outside(
-    betas: Table, centre: complex, radii: FloatArray, levels: FloatArray, most: int
+    betas: SparseRows, centre: complex, radii: FloatArray, confidences: FloatArray, most: int
 ) -> tuple[IntArray, float]:
     """Return the variables outside the first region that leaves at most ``most``, and its level."""
     distances = np.abs(betas.values.mean(axis=0) - centre)
@@ -139,4 +139,4 @@ def _outside(
     if not (counts <= most).any():
         return np.empty(0, np.intp), math.nan
     first = (counts <= most).argmax()
-    return betas.columns[distances > radii[first]], float(levels[first])
+    return betas.columns[distances > radii[first]], float(confidences[first])

@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import IntArray
-from pyctrex.progress import progress_bar
-from pyctrex.rrandom import RRandom
-from pyctrex.seeds import Stream
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import IntArray
+from pyctrex._utils.progress import progress_bar
+from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.seeds import Stream
+from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
 from pyctrex.selector.calibration import Calibration, Rule, calibrate
-from pyctrex.selector.contests import Contest, PlainContest
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.votes import Penalty
-from pyctrex.validation.data import warn
 
 
-def make_contest(problem: Problem, options: Options, stream: Stream) -> Contest:
-    """Return the contest that the method asks for."""
+def make_augmentation(problem: Problem, options: Options, stream: Stream) -> Augmentation:
+    """Return the augmentation that the method asks for."""
     if options.method != "trex+GVS":
-        return PlainContest(problem, options, stream)
-    from pyctrex.selector.groups import GroupedContest  # loads SciPy's clustering
+        return PlainAugmentation(problem, options, stream)
+    from pyctrex.selector.groups import GroupedAugmentation  # loads SciPy's clustering
 
-    return GroupedContest(problem, options, stream)
+    return GroupedAugmentation(problem, options, stream)
 
 
 def penalty_for(problem: Problem, options: Options) -> tuple[Penalty | None, float]:
@@ -37,9 +37,11 @@ def penalty_for(problem: Problem, options: Options) -> tuple[Penalty | None, flo
     return make_penalty(problem, options)
 
 
-def selection_fields(contest: Contest, selected: IntArray, cor_coef: float) -> dict[str, Any]:
+def selection_fields(
+    augmentation: Augmentation, selected: IntArray, cor_coef: float
+) -> dict[str, Any]:
     """Return the fields that every `Selection` has, besides the options as given."""
-    problem = contest.problem
+    problem = augmentation.problem
     coef, intercept = problem.refit(selected)
     fields = {
         "selected": selected,
@@ -49,7 +51,9 @@ def selection_fields(contest: Contest, selected: IntArray, cor_coef: float) -> d
         "_num_variables": problem.columns.count,
         "_names": problem.names,
     }
-    return fields | ({"lambda_2_lars": contest.penalty} if hasattr(contest, "penalty") else {})
+    return fields | (
+        {"lambda_2_lars": augmentation.penalty} if hasattr(augmentation, "penalty") else {}
+    )
 
 
 def select(
@@ -62,19 +66,19 @@ def select(
         num_variables=problem.num_variables,
         num_experiments=options.K,
         max_blocks=options.max_num_dummies,
-        max_stop=math.ceil(problem.columns.height / 2) if options.max_T_stop else None,
+        max_stop=math.ceil(problem.columns.num_rows / 2) if options.max_T_stop else None,
         width=problem.columns.count,
         eps=options.eps,
         replay_r=isinstance(stream, RRandom),
     )
-    contest = make_contest(problem, options, stream)
+    augmentation = make_augmentation(problem, options, stream)
     with progress_bar(options.verbose, label="T-Rex", unit=" rounds") as bar:
 
         def report(num_dummies: int, T: int) -> None:
             bar.set_postfix_str(f"L = {num_dummies}, T = {T}", refresh=False)
             bar.update()
 
-        outcome = calibrate(RandomExperiments(contest, options.K), rule, penalty, report)
+        outcome = calibrate(RandomExperiments(augmentation, options.K), rule, penalty, report)
 
     selected, safe = outcome.selected, outcome.selected_at(outcome.safe_cell)
     if not np.array_equal(selected, safe):
@@ -85,7 +89,7 @@ def select(
             f"in place of {np.setdiff1d(selected, safe).tolist()} (0-based)."
         )
     fields = {name: value for name, value in vars(options).items() if name != "standardize"}
-    fields |= selection_fields(contest, selected, cor_coef)
+    fields |= selection_fields(augmentation, selected, cor_coef)
     fields |= _calibration_fields(outcome, penalty)
     return TRexResult(**fields, _constant_y=problem.y_scale == 0)
 

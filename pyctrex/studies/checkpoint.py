@@ -10,8 +10,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pyctrex.validation.data import warn
-from pyctrex.version import __version__
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.version import __version__
 
 FORMAT_VERSION = 1
 _FORMAT = "pyctrex study checkpoint"

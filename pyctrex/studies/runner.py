@@ -11,12 +11,12 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from pyctrex.progress import progress_bar
-from pyctrex.seeds import Seed, as_generator
+from pyctrex._utils.checks import check_flag, check_int
+from pyctrex._utils.progress import progress_bar
+from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.studies.checkpoint import Checkpoint
 from pyctrex.studies.identity import identify
-from pyctrex.studies.result import StudyResult
-from pyctrex.validation.options import check_flag, check_int
+from pyctrex.studies.study_result import StudyResult
 
 Trial = Callable[..., Mapping[str, Any]]
 Settings = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]

@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pyctrex._utils.display import align
+from pyctrex._utils.version import __version__
 from pyctrex.io.records import write_csv
-from pyctrex.layout import align
-from pyctrex.version import __version__
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]

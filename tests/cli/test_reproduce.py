@@ -4,7 +4,7 @@ import pytest
 
 from pyctrex.cli import main
 from pyctrex.studies import read_table
-from pyctrex.studies.paper import experiments
+from pyctrex.studies.paper import runs
 
 
 def reproduce(folder, *options):
@@ -12,12 +12,12 @@ def reproduce(folder, *options):
 
 
 def test_both_experiments_end_in_tables_and_figures(tmp_path, monkeypatch, capsys):
-    regression, doa = experiments.EXPERIMENTS
+    regression, doa = runs.EXPERIMENTS
     shortened = [
         dataclasses.replace(regression, settings={"snr": [2]}),
         dataclasses.replace(doa, settings={"powers": ["equal"], "snr_db": [20]}),
     ]
-    monkeypatch.setattr(experiments, "EXPERIMENTS", shortened)
+    monkeypatch.setattr(runs, "EXPERIMENTS", shortened)
     folder = tmp_path / "new"
     assert reproduce(folder, "--trials", "3", "--baseline-trials", "2") == 0
     out, err = capsys.readouterr()
@@ -52,10 +52,8 @@ def test_an_interrupted_run_goes_on_and_can_grow(tmp_path, monkeypatch, capsys):
             raise KeyboardInterrupt
         return {"CT-Rex/fdr": rng.random(), "CT-Rex/tpr": 1}
 
-    quick = dataclasses.replace(
-        experiments.EXPERIMENTS[0], settings={"snr": [1]}, parts={"ctrex": trial}
-    )
-    monkeypatch.setattr(experiments, "EXPERIMENTS", [quick, experiments.EXPERIMENTS[1]])
+    quick = dataclasses.replace(runs.EXPERIMENTS[0], settings={"snr": [1]}, parts={"ctrex": trial})
+    monkeypatch.setattr(runs, "EXPERIMENTS", [quick, runs.EXPERIMENTS[1]])
     options = ["--only", "regression", "--trials"]
     assert reproduce(tmp_path, *options, "4") == 130
     assert reproduce(tmp_path, *options, "4", "--seed", "2") == 2

@@ -14,7 +14,7 @@ from scipy.io import savemat
 import pyctrex as px
 from pyctrex.cli import main
 from pyctrex.cli.frame import build_parser
-from pyctrex.studies.data import sparse_regression
+from pyctrex.datasets.simulated import sparse_regression
 
 DATA = sparse_regression(60, 20, 3, snr=20, seed=0)
 NAMES = [f"=A{j}" for j in range(20)]

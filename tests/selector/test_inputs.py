@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyctrex as px
-from pyctrex import workers
+from pyctrex._utils import memory, workers
 from pyctrex.selector.options import METHODS
-from pyctrex.validation import memory
 
 
 @pytest.fixture

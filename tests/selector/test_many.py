@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyctrex as px
-from pyctrex.columns.local import LocalColumns
+from pyctrex._engine.predictors.local import LocalColumns
 
 
 @pytest.fixture

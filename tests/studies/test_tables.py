@@ -1,7 +1,7 @@
 import pytest
 
+from pyctrex._utils.version import __version__
 from pyctrex.studies import read_table, write_table
-from pyctrex.version import __version__
 
 
 def test_a_table_survives_a_round_trip(tmp_path):

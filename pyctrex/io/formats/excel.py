@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pyctrex.extras import require
+from pyctrex._utils.extras import require
 from pyctrex.io.grid.cells import Row, is_number
 from pyctrex.io.grid.convert import read_grid
 from pyctrex.io.options import ReadOptions

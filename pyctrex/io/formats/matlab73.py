@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyctrex.arrays import Array
-from pyctrex.extras import require
+from pyctrex._utils.extras import require
+from pyctrex._utils.numerics import Array
 from pyctrex.io.build import NUMERIC_KINDS
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.formats.matlab import OBJECT, as_table

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 from pyctrex.io.build import NUMERIC_KINDS, from_array, from_columns
 from pyctrex.io.options import ReadOptions
 from pyctrex.io.packing import check_zip_size

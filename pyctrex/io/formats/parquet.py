@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex.arrays import Array
-from pyctrex.extras import require
+from pyctrex._utils.extras import require
+from pyctrex._utils.numerics import Array
 from pyctrex.io.build import from_columns
 from pyctrex.io.options import ReadOptions
 from pyctrex.io.source import Variable

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyctrex.arrays import Array
-from pyctrex.extras import require
+from pyctrex._utils.extras import require
+from pyctrex._utils.numerics import Array
 from pyctrex.io.build import from_array, from_columns
 from pyctrex.io.options import ReadOptions
 from pyctrex.io.packing import read_unpacked

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from pyctrex.arrays import Array
+from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DROP_HINT, DataFileError, cell_fault, quote, warn
 from pyctrex.io.grid.cells import (
     Row,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import Array, FloatArray, IntArray
-from pyctrex.lars.plain import lars_path
+from pyctrex._utils.checks import check_int
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
+from pyctrex.lars.path import lars_path
 from pyctrex.studies.baselines.order import gic_order
-from pyctrex.studies.baselines.problem import checked, unit_length
-from pyctrex.validation.options import check_int
+from pyctrex.studies.baselines.scaled import checked, unit_length
 
 
 class Plan(NamedTuple):
@@ -109,9 +109,9 @@ def _best_mix(X: Array, y: Array, size: int, mixing: Sequence[float]) -> Array:
     fits: dict[bytes, Array] = {}
     penalty = 0.0
     for share in mixing:
-        coefs, level = elastic_net_knot(X, y, size, ridge=penalty * (1 - share))
+        coefs, max_corr = elastic_net_knot(X, y, size, ridge=penalty * (1 - share))
         fits.setdefault(np.flatnonzero(coefs).tobytes(), coefs)
-        penalty = level / share
+        penalty = max_corr / share
     return min(fits.values(), key=lambda coefs: _refit_error(X[:, coefs != 0], y))
 
 
@@ -125,9 +125,9 @@ def elastic_net_knot(X: Array, y: Array, size: int, ridge: float) -> tuple[Array
         X, y = np.vstack([X, np.sqrt(ridge) * np.eye(p)]), np.concatenate([y, np.zeros(p)])
     path = lars_path(X, y, max_steps=size, standardize=False)
     coefs = path.coefs[-1].copy()
-    level = float(np.abs((y - X @ coefs).conj() @ X).max())
+    max_corr = float(np.abs((y - X @ coefs).conj() @ X).max())
     coefs[path.active[size:]] = 0  # Tied variables enter together and can overshoot the size.
-    return coefs, level
+    return coefs, max_corr
 
 
 def _refit_error(columns: Array, y: Array) -> float:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import EPS, Array, FloatArray, IntArray
-from pyctrex.formats import Stamped
-from pyctrex.seeds import Seed, as_generator
+from pyctrex._utils.checks import check_real
+from pyctrex._utils.fields import Stamped
+from pyctrex._utils.inputs import as_numeric, require_finite
+from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray
+from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.studies.baselines.lasso import cross_validated_lasso
-from pyctrex.studies.baselines.problem import checked
-from pyctrex.validation.data import as_numeric, require_finite
-from pyctrex.validation.options import check_real
+from pyctrex.studies.baselines.scaled import checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def cknock(
     tFDR = check_real("tFDR", tFDR, 0, 1)
     if not matrix.imag.any():
         raise ValueError("cknock needs a complex X, but this one has no imaginary part.")
-    rng = as_generator(seed)
+    rng = as_generator(seed, "knockoffs")
     stacked = stack(matrix)
     if covariance is None:
         knockoffs = rng.standard_normal(stacked.shape)  # The lasso rescales every column.

@@ -7,8 +7,8 @@ set of columns, in single precision, and one product with X checks all other col
 
 import numpy as np
 
-from pyctrex.arrays import Array, BoolArray, FloatArray
-from pyctrex.studies.baselines.problem import unit_length
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray
+from pyctrex.studies.baselines.scaled import unit_length
 
 FOLDS = 5
 _GRID = 0.85 ** np.arange(29)  # From the largest useful penalty down to a hundredth of it.

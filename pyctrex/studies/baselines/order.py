@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex.arrays import EPS, Array, FloatArray
-from pyctrex.lars.plain import lars_path
-from pyctrex.studies.baselines.problem import checked, unit_length
-from pyctrex.validation.options import check_int
+from pyctrex._utils.checks import check_int
+from pyctrex._utils.numerics import EPS, Array, FloatArray
+from pyctrex.lars.path import lars_path
+from pyctrex.studies.baselines.scaled import checked, unit_length
 
 
 def gic_order(X: ArrayLike, y: ArrayLike, *, variant: int = 2, max_order: int | None = None) -> int:

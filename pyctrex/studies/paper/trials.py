@@ -9,13 +9,13 @@ import warnings
 import numpy as np
 
 from pyctrex import doa
-from pyctrex.arrays import IntArray
+from pyctrex._utils.numerics import IntArray
+from pyctrex.datasets.simulated import DOA_GRID, Dataset, doa_snapshot, sparse_regression
 from pyctrex.selector.api import ctrex
 from pyctrex.studies.baselines.adaptive import PLANS, Stages
 from pyctrex.studies.baselines.knockoffs import cknock
-from pyctrex.studies.data import DOA_GRID, Dataset, doa_snapshot, sparse_regression
 from pyctrex.studies.paper.published import AMPLITUDES, TARGET_FDR
-from pyctrex.studies.scoring import score_selection
+from pyctrex.studies.scores import score_selection
 
 
 def regression_ctrex(rng: np.random.Generator, snr: float) -> dict[str, float]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyctrex.lars.plain import lars_path
+from pyctrex.lars.path import lars_path
 from pyctrex.studies import sparse_regression
 from pyctrex.studies.baselines.lasso import FOLDS, LassoFits, cross_validated_lasso
 
@@ -13,8 +13,8 @@ def unit_problem(**options):
 
 def exact_lasso(X, y, penalties):
     path = lars_path(X, y, lasso=True, standardize=False)
-    levels = np.append(path.levels, 0)
-    return np.array([np.interp(-penalties, -levels, column) for column in path.coefs.T]).T
+    lambdas = np.append(path.lambdas, 0)
+    return np.array([np.interp(-penalties, -lambdas, column) for column in path.coefs.T]).T
 
 
 @pytest.mark.parametrize("design", ["independent", "equi"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyctrex.lars.plain import lars_path
+from pyctrex.lars.path import lars_path
 from pyctrex.studies import doa_snapshot, gic_order, sparse_regression
 
 

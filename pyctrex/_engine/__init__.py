@@ -1,0 +1,1 @@
+"""What makes the selectors fast. `pyctrex.reference` has the method itself."""

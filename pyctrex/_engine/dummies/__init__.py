@@ -1,0 +1,1 @@
+"""Dummies, drawn in full or only when they matter."""

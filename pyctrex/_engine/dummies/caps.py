@@ -1,0 +1,137 @@
+"""Caps on the unit sphere, and how to propose points in the part of a cap that is new.
+
+The cap with unit axis e and edge t holds the unit vectors d with |eᴴd| > t. For a uniform d on the
+sphere in m dimensions, 1 − |eᴴd|² follows Beta(κ(m − 1), κ), with κ = ½ (real) or 1 (complex).
+Everything here is in terms of the tail H(z) = (1 − z²)^(κ(m − 1)), which inverts in closed form.
+A complex cap has mass H(t) exactly. In a real cap, the density of z = |eᴴd| times z/t has mass
+proportional to H(t): points come from that envelope and are kept with probability t/z.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
+
+_SIDE_TAIL = 0.003  # H at the edge of the side cap; see Proposals
+
+
+class Sphere:
+    """The unit sphere of a real or complex space of at least two dimensions."""
+
+    def __init__(self, dimension: int, is_complex: bool) -> None:
+        self.is_complex = is_complex
+        self.power = (dimension - 1) * (1.0 if is_complex else 0.5)
+        log_ratio = math.lgamma(dimension / 2) - math.lgamma((dimension + 1) / 2)
+        self._density = math.exp(log_ratio) / math.sqrt(math.pi)
+
+    def tail(self, edges: FloatArray) -> FloatArray:
+        """Return H of each edge; 0 from 1 on."""
+        return np.maximum(1 - edges * edges, 0) ** self.power
+
+    def edge(self, tails: FloatArray) -> FloatArray:
+        """Invert `tail`."""
+        return np.sqrt(-np.expm1(np.log(np.minimum(tails + 1e-300, 1)) / self.power))
+
+    def weight(self, edges: FloatArray) -> FloatArray:
+        """Return the mass of a cap's envelope divided by its `tail`."""
+        return np.ones_like(edges) if self.is_complex else self._density / edges
+
+    def keep(self, edges: FloatArray, sizes: FloatArray, rng: np.random.Generator) -> BoolArray:
+        """Thin points of the envelope, with |eᴴd| = ``sizes``, to the uniform law."""
+        if self.is_complex:
+            return np.ones(len(sizes), bool)
+        return rng.random(len(sizes)) * sizes < edges
+
+
+class Caps(NamedTuple):
+    """Some caps: unit ``axes`` as rows, and ``edges``."""
+
+    axes: Array
+    edges: FloatArray
+
+    def take(self, index: IntArray | BoolArray | slice) -> "Caps":
+        """Return some of the caps."""
+        return Caps(self.axes[index], self.edges[index])
+
+
+class Proposals:
+    """For each new cap, a measure that covers the part of it outside one old cap.
+
+    Successive caps nearly coincide, so proposing in the whole cap would waste almost all its mass.
+    Let φ be the angle between the axes, and u the direction in which the old axis leans away from
+    the new one. A point with z ≥ (old edge + w · sin φ) / cos φ lies in the old cap unless the rest
+    of it falls in the side cap with axis u and edge w. So the measure has two parts: the rim, from
+    the edge up to that z; and, beyond it, the side cap's share.
+
+    Attributes
+    ----------
+    mass : ndarray
+        The total mass for each cap.
+    """
+
+    def __init__(self, sphere: Sphere, side: "SideCap", new: Caps, old: Caps) -> None:
+        self._sphere, self._side, self._new, self._old = sphere, side, new, old
+        cos = np.abs(np.vecdot(new.axes, old.axes))
+        sin = np.sqrt(np.maximum(1 - cos * cos, 0) + 1e-14)
+        inner = np.maximum((old.edges + side.edge * sin) / np.maximum(cos, 1e-9), new.edges)
+        self._inner_tail = sphere.tail(inner)
+        self._rim = sphere.tail(new.edges) - self._inner_tail
+        self._weight = sphere.weight(new.edges)
+        self.mass = self._weight * (self._rim + side.mass * self._inner_tail)
+
+    def points(
+        self, caps: IntArray, offsets: FloatArray, noise: Array, rng: np.random.Generator
+    ) -> tuple[Array, BoolArray]:
+        """Turn offsets, uniform below ``mass[caps]``, and spherical ``noise`` into points.
+
+        Returns the points and which to keep. Those kept have the uniform density on the part of the
+        new cap outside the old one.
+        """
+        sphere, side, new, old = (
+            self._sphere,
+            self._side,
+            self._new.take(caps),
+            self._old.take(caps),
+        )
+        tails = offsets / self._weight[caps]
+        beyond = tails - self._rim[caps]
+        deep = beyond > 0
+        sizes = sphere.edge(np.where(deep, beyond / side.mass, tails + self._inner_tail[caps]))
+        keep = sphere.keep(new.edges, sizes, rng)
+        if np.count_nonzero(deep):
+            noise[deep], kept = side.tilt(noise[deep], new.axes[deep], old.axes[deep], rng)
+            keep[deep] &= kept
+        points = _place(noise, new.axes, sizes)
+        return points, keep & (np.abs(np.vecdot(old.axes, points)) <= old.edges)
+
+
+class SideCap:
+    """The fixed, small cap on the sphere orthogonal to a new axis; see `Proposals`."""
+
+    def __init__(self, dimension: int, is_complex: bool) -> None:
+        self._sphere = Sphere(dimension - 1, is_complex)
+        self.edge = self._sphere.edge(np.array([_SIDE_TAIL]))
+        self.mass = _SIDE_TAIL * self._sphere.weight(self.edge)
+
+    def tilt(
+        self, noise: Array, axes: Array, old_axes: Array, rng: np.random.Generator
+    ) -> tuple[Array, BoolArray]:
+        """Move the part of ``noise`` orthogonal to ``axes`` into the side cap."""
+        along = np.vecdot(axes, noise)[:, None] * axes
+        lean = old_axes - np.vecdot(axes, old_axes)[:, None] * axes
+        lengths = np.sqrt(squared_norms(lean))
+        sizes = self._sphere.edge(_SIDE_TAIL * rng.random(len(noise)))
+        tilted = _place(noise - along, lean / np.maximum(lengths, 1e-9)[:, None], sizes)
+        # Where the axes coincide there is no side, and all these points lie in the old cap.
+        return along + tilted, self._sphere.keep(self.edge, sizes, rng) & (lengths > 1e-9)
+
+
+def _place(noise: Array, axes: Array, sizes: FloatArray) -> Array:
+    """Return unit vectors with |eᴴd| = ``sizes``; their phase and their rest are the noise's."""
+    along = np.vecdot(axes, noise)
+    points: Array = noise - along[:, None] * axes
+    points *= np.sqrt((1 - sizes * sizes) / squared_norms(points))[:, None]
+    points += (along * (sizes / np.maximum(np.abs(along), 1e-300)))[:, None] * axes
+    return points

@@ -1,0 +1,1 @@
+"""The columns of X, read where they lie and screened."""

@@ -1,0 +1,6 @@
+"""Data with a known truth, for examples, tests and studies."""
+
+from pyctrex.datasets.example import Gauss_data
+from pyctrex.datasets.simulated import Dataset, doa_snapshot, sparse_regression
+
+__all__ = ["Dataset", "Gauss_data", "doa_snapshot", "sparse_regression"]

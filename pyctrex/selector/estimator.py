@@ -1,0 +1,185 @@
+"""The selector as a scikit-learn transformer."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pyctrex import trex
+from pyctrex._utils.extras import require
+from pyctrex._utils.inputs import check_predictors, require_finite
+from pyctrex._utils.numerics import EPS, BoolArray
+from pyctrex._utils.seeds import Seed
+from pyctrex.io.table import Table
+
+if not TYPE_CHECKING:
+    require("sklearn", "sklearn", "TRexSelector")
+
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Select features at a target false discovery rate, in real or complex data.
+
+    Parameters
+    ----------
+    tFDR : float, default 0.2
+        The target false discovery rate.
+    K, max_num_dummies, max_T_stop, method, GVS_type, cor_coef, type, corr_max, lambda_2_lars
+        As in :func:`pyctrex.trex`.
+    rho_thr_DA, hc_dist, hc_grid_length, dummies, dummy_type, center
+        As in :func:`pyctrex.trex`.
+    parallel_process, parallel_max_cores, eps, verbose
+        As in :func:`pyctrex.trex`, except that ``verbose`` is off by default.
+    seed : int, numpy.random.Generator or RRandom, optional
+        Gives the selection of ``trex(X, y, seed=seed)``.
+    random_state : int or numpy.random.RandomState, optional
+        scikit-learn's name for the seed. It applies if ``seed`` is None.
+
+    Attributes
+    ----------
+    result_ : TRexResult
+        All that :func:`pyctrex.trex` returned.
+    support_ : ndarray of bool, shape (p,)
+        Which features are selected.
+    scores_ : ndarray of shape (p,)
+        Each feature's share of the votes.
+    n_features_in_ : int
+        The number of features seen in ``fit``.
+    feature_names_in_ : ndarray of str, shape (p,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> import numpy as np, pyctrex as px
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 40)) + 1j * rng.normal(size=(100, 40))
+    >>> y = X[:, 3] - 1j * X[:, 7] + 0.1 * rng.normal(size=100)
+    >>> selector = px.TRexSelector(tFDR=0.1, seed=px.RRandom(1)).fit(X, y)
+    >>> selector.get_feature_names_out().tolist()
+    ['x3', 'x7']
+    >>> selector.transform(X).shape
+    (100, 2)
+    """
+
+    def __init__(
+        self,
+        tFDR: float = 0.2,
+        *,
+        K: int = 20,
+        max_num_dummies: int = 10,
+        max_T_stop: bool = True,
+        method: str = "trex",
+        GVS_type: str = "IEN",
+        cor_coef: float | None = None,
+        type: str = "lar",
+        corr_max: float = 0.5,
+        lambda_2_lars: float | None = None,
+        rho_thr_DA: float = 0.02,
+        hc_dist: str = "single",
+        hc_grid_length: int | None = None,
+        dummies: str = "auto",
+        dummy_type: str = "Complex Gaussian",
+        center: bool = True,
+        parallel_process: bool = False,
+        parallel_max_cores: int | None = None,
+        eps: float = EPS,
+        verbose: bool = False,
+        seed: Seed = None,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.tFDR = tFDR
+        self.K = K
+        self.max_num_dummies = max_num_dummies
+        self.max_T_stop = max_T_stop
+        self.method = method
+        self.GVS_type = GVS_type
+        self.cor_coef = cor_coef
+        self.type = type
+        self.corr_max = corr_max
+        self.lambda_2_lars = lambda_2_lars
+        self.rho_thr_DA = rho_thr_DA
+        self.hc_dist = hc_dist
+        self.hc_grid_length = hc_grid_length
+        self.dummies = dummies
+        self.dummy_type = dummy_type
+        self.center = center
+        self.parallel_process = parallel_process
+        self.parallel_max_cores = parallel_max_cores
+        self.eps = eps
+        self.verbose = verbose
+        self.seed = seed
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Run the selector on X of shape (n, p) and y of shape (n,), and return ``self``."""
+        if isinstance(X, Table) or _is_complex(X) or _is_complex(y):
+            # scikit-learn's checks refuse complex numbers, so those of trex stand in for them.
+            validate_data(self, X, y, skip_check_array=True)
+            if isinstance(X, Table) and X.header:
+                self.feature_names_in_ = np.array(X.columns, dtype=object)
+        else:
+            checked, y = validate_data(
+                self, X, y, accept_sparse=["csc", "csr"], y_numeric=True, ensure_min_samples=3
+            )
+            X = X if hasattr(X, "columns") else checked
+        options = self.get_params(deep=False)
+        state = options.pop("random_state")
+        if self.seed is None:
+            is_legacy = isinstance(state, np.random.RandomState)
+            options["seed"] = int(state.randint(2**31 - 1)) if is_legacy else state
+        self.result_ = trex(X, y, **options)
+        self.scores_ = self.result_.Phi
+        self.support_ = self.result_.selected_var.astype(bool)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the selected columns of X, which has shape (n, p)."""
+        check_is_fitted(self)
+        if isinstance(X, Table):
+            fitted = list(getattr(self, "feature_names_in_", X.columns))
+            if len(X.columns) != len(self.support_) or X.columns != fitted:
+                raise ValueError(f"{X.source} does not have the columns that were seen in fit")
+            return X.values[:, self.support_]
+        if not _is_complex(X):
+            return super().transform(X)
+        values = _as_matrix(X)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        require_finite("X", values if isinstance(values, np.ndarray) else values.data)
+        return values[:, self.support_]
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put columns of zeros where :meth:`transform` removed features."""
+        if not _is_complex(X):
+            return super().inverse_transform(X)
+        values = _as_matrix(X)
+        restore = super().inverse_transform
+        return restore(values.real) + 1j * restore(values.imag)
+
+    def _get_support_mask(self) -> BoolArray:
+        check_is_fitted(self, "support_")
+        return np.asarray(self.support_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _as_matrix(X: Any) -> Any:
+    """Return an array, or a sparse matrix whose columns can be picked."""
+    values = check_predictors(X).values
+    return values.tocsr() if hasattr(values, "tocsr") else values
+
+
+def _is_complex(data: Any) -> bool:
+    if hasattr(data, "dtype"):
+        dtypes = [data.dtype]
+    elif hasattr(data, "dtypes"):
+        dtypes = list(data.dtypes)
+    else:
+        dtypes = [np.asarray(data).dtype]
+    return any(getattr(dtype, "kind", "") == "c" for dtype in dtypes)

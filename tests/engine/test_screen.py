@@ -1,0 +1,89 @@
+"""Screening changes no path."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pyctrex as px
+from pyctrex._engine.predictors import screen
+from pyctrex._engine.predictors import screened as predictors
+from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.screen import Anchors
+from pyctrex.selector import experiments
+
+
+@pytest.fixture(params=["passes", "anchors", "batches"])
+def screening(request, monkeypatch):
+    """Screen even small matrices, by each method."""
+    monkeypatch.setattr(screen, "_TAKE_ALL", 0)
+    monkeypatch.setattr(experiments, "_LARGE_TRUNK_TAIL", experiments._TRUNK_TAIL)
+    if request.param != "passes":
+        monkeypatch.setattr(predictors, "_SMALL", 0)
+    if request.param == "batches":
+        monkeypatch.setattr(predictors, "_BATCH_FROM", 1)
+
+
+@pytest.mark.usefixtures("screening")
+@pytest.mark.parametrize("rho", [0, 0.95])
+@pytest.mark.parametrize("dummies", ["lazy", "explicit"])
+def test_screened_run_equals_unscreened_run(make_data, monkeypatch, is_complex, rho, dummies):
+    X, y = make_data(50, 700, 6, is_complex=is_complex, rho=rho)
+    X[:, 600], X[:, 5] = X[:, 2], X[:, 5] + 1e6
+    options = {"K": 5, "T_stop": 12, "seed": 1, "dummies": dummies, "intercept": True}
+    screened = px.random_experiments(X, y, **options)
+    monkeypatch.setattr(screen, "_TAKE_ALL", np.inf)
+    unscreened = px.random_experiments(X, y, **options)
+    assert_allclose(screened.phi_T_mat, unscreened.phi_T_mat)
+    assert_allclose(screened.rand_exp_last_betas_mat, unscreened.rand_exp_last_betas_mat, atol=1e-9)
+    assert screened.Phi[600] == 0
+
+
+@pytest.mark.usefixtures("screening")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"type": "lasso"}, {"standardize": False}, {"early_stop": False, "type": "lasso"}],
+    ids=str,
+)
+def test_screened_experiments_equal_dense_paths(make_data, options):
+    X, y = make_data(30, 300, rho=0.8)
+    X *= np.linspace(0.5, 2, 300)
+    result = px.random_experiments(
+        X, y, K=3, T_stop=9, seed=px.RRandom(1), dummy_coef=True, **options
+    )
+    stream, early_stop = px.RRandom(1), options.get("early_stop", True)
+    dense = {name: value for name, value in options.items() if name != "early_stop"}
+    for k in range(3):
+        model = px.tlars_model(px.add_dummies(X, 300, seed=stream), y, 300, **dense)
+        beta = px.tlars(model, 9, early_stop).get_beta()
+        assert_allclose(result.rand_exp_last_betas_mat[k], beta[:300], atol=1e-8)
+        assert_allclose(result.dummy_rand_exp_last_betas_mat[k], beta[300:], atol=1e-8)
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+@pytest.mark.parametrize("offset", [0, 30, 3e4])
+def test_single_precision_misses_no_column(make_data, is_complex, anchored, offset):
+    X, y = make_data(60, 3000, is_complex=is_complex)
+    X = (X + offset).astype(np.complex64 if is_complex else np.float32)
+    columns = LocalColumns(X, center=True)
+    exact, rng = columns.gather(np.arange(3000)), np.random.default_rng(0)
+    residual = y[None] / np.linalg.norm(y)
+    anchors = Anchors(columns, residual, columns.sketch(residual)) if anchored else None
+    source, known = screen.Screen(columns, anchors), np.zeros(3000, bool)
+    for _ in range(25):
+        residual = residual + 0.004 * rng.standard_normal((3, 60))
+        sizes = np.abs(residual.conj() @ exact.T)
+        # The threshold ties with the best unknown column, so any rounding error could hide it.
+        thresholds, settled = sizes[:, ~known].max(axis=1), False
+        while not settled:
+            ids, settled = source.ask(residual, thresholds)
+            known[ids] = True
+        assert (sizes[:, ~known] < thresholds[:, None]).all()
+    assert known.sum() < 2000
+
+
+def test_large_problem_takes_few_passes_and_columns(make_data, reads):
+    X, y = make_data(300, 20_000, 5)
+    passes, gathered = reads(X, "sketch"), reads(X, "raw")
+    assert set(px.trex(X, y, 0.1, seed=0).selected) >= set(range(5))
+    assert len(passes) <= 8
+    assert sum(gathered) < 2000
