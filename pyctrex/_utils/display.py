@@ -1,9 +1,31 @@
 """Show results as text tables in a terminal, and as HTML in a notebook."""
 
+import unicodedata
 from collections.abc import Sequence
 from html import escape
 
 _MAX_ROWS = 30
+_JOINERS = "\u200c\u200d"  # part of the spelling in Persian and in Indic scripts
+
+
+def printable(text: str) -> str:
+    r"""Escape control characters, so that a user's name cannot steer a terminal or break XML.
+
+    Names are stored as they came, and pass through here wherever they are shown.
+
+    >>> print(printable("größe\x1b[2J"))
+    größe\x1b[2J
+    """
+    if text.isprintable():
+        return text
+    return "".join(
+        char if char in _JOINERS or unicodedata.category(char) == "Zs" else _escaped(char)
+        for char in text
+    )
+
+
+def _escaped(char: str) -> str:
+    return char if char.isprintable() else repr(char)[1:-1]
 
 
 def align(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
@@ -12,6 +34,7 @@ def align(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
     >>> align([["name", "votes"], ["x1", "1"]], left=1)
     ['name  votes', 'x1        1']
     """
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = "  ".join(f"{{:{'<' if j < left else '>'}{w}}}" for j, w in enumerate(widths))
     return [layout.format(*row).rstrip() for row in rows]
@@ -39,6 +62,7 @@ def summarise(
     lines: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[str]]
 ) -> Summary:
     """Lay out some lines of text, followed by a table unless it has no rows."""
+    lines = list(map(printable, lines))
     footer = [f"... and {len(rows) - _MAX_ROWS} more"] if len(rows) > _MAX_ROWS else []
     table = [header, *rows[:_MAX_ROWS]] if rows else []
     text = align(table)
@@ -54,4 +78,4 @@ def summarise(
 
 
 def _html_row(cells: Sequence[str], tag: str) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    return "<tr>" + "".join(f"<{tag}>{escape(printable(cell))}</{tag}>" for cell in cells) + "</tr>"

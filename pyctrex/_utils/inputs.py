@@ -1,5 +1,6 @@
 """Checks on data: turn what users pass as X and y into arrays, without copying X."""
 
+import itertools
 import numbers
 import sys
 import warnings
@@ -7,15 +8,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, NewType, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, double_dtype
 
 _PACKAGE = str(Path(__file__).parents[1])
+# How the names of such types start in pandas, Arrow and Polars, in lower case.
+_CATEGORY_TYPES = ("categor", "dictionary", "enum")
+_TIME_TYPES = ("date", "time", "duration", "period")
+
+if TYPE_CHECKING:
+
+    class _Shaped(Protocol):
+        """An array of any library, a sparse matrix, a data frame, a series or a ``Table``."""
+
+        @property
+        def shape(self) -> object: ...
+
+    VectorLike: TypeAlias = ArrayLike | _Shaped
+    MatrixLike: TypeAlias = ArrayLike | _Shaped
+else:  # so that help() shows the name, and not the union
+    VectorLike = NewType("VectorLike", object)
+    MatrixLike = NewType("MatrixLike", object)
 
 
 @dataclass(frozen=True)
@@ -47,16 +66,122 @@ def is_dask(value: object) -> bool:
     return module is not None and isinstance(value, module.Array)
 
 
-def _unwrap(value: Any) -> Any:
+def _unwrap(name: str, value: Any) -> Any:
     """Return the matrix inside a data frame."""
+    require_magnitudes(name, value)
     return value.to_numpy() if hasattr(value, "to_numpy") else value
+
+
+def require_magnitudes(name: str, value: Any) -> None:
+    """Refuse the categories and times of a data frame or series, which convert to numbers.
+
+    A category with two labels passes, since any two numbers code it equally well.
+    """
+    if isinstance(value, np.ndarray):
+        return
+    labels = column_names(value)
+    for j, dtype in enumerate(_dtypes(value, is_frame=labels is not None)):
+        if dtype is None or (isinstance(dtype, np.dtype) and dtype.kind not in "mM"):
+            continue
+        what = name if labels is None else f"Column {j} ({labels[j]!r}) of {name}"
+        if str(dtype).lower().startswith(_TIME_TYPES):
+            raise TypeError(
+                f"{what} holds dates or times ({dtype}), not numbers. Leave it out, or convert it "
+                "to the number that you mean, such as days since the start."
+            )
+        if str(dtype).lower().startswith(_CATEGORY_TYPES):
+            column = value if labels is None else _column(value, j)
+            if (count := len(set(np.asarray(column).tolist()))) > 2:
+                raise TypeError(
+                    f"{what} is categorical, and its {count} labels are not magnitudes. If they "
+                    "are, convert it with astype(float). Otherwise make one 0/1 column per label "
+                    "with pandas.get_dummies; a response must be one such column."
+                )
+
+
+def _dtypes(value: Any, *, is_frame: bool) -> Any:
+    if not is_frame:
+        return [getattr(value, "dtype", getattr(value, "type", None))]
+    return value.schema.types if hasattr(value, "num_columns") else getattr(value, "dtypes", ())
+
+
+def _column(frame: Any, j: int) -> Any:
+    if hasattr(frame, "iloc"):
+        return frame.iloc[:, j]
+    return frame.column(j) if hasattr(frame, "num_columns") else frame[:, j]
+
+
+def require_same_rows(**inputs: object) -> None:
+    """Refuse inputs whose row labels show that pairing them by position would be wrong.
+
+    The labels are a pandas or xarray index, or the row names of a ``Table``; an input without any
+    is paired by position. The same labels in another order are an error. Labels that overlap in
+    part and are out of step get a warning, since a lagged series is meant that way. Inputs of
+    different lengths are left to the checks of shape.
+    """
+    labelled = [(name, _row_labels(value)) for name, value in inputs.items()]
+    labelled = [(name, labels) for name, labels in labelled if labels is not None]
+    for (first, ours), (second, theirs) in itertools.combinations(labelled, 2):
+        if (clash := row_clash(ours, theirs)) is None:
+            continue
+        found = f"row {clash.row} is {clash.ours!r} in {first} and {clash.theirs!r} in {second}"
+        way_out = f"To pair them by position, pass numpy.asarray({second})."
+        if clash.is_reordered:
+            is_pandas = all(hasattr(inputs[name], "iloc") for name in (first, second))
+            how = f", as with {second}.loc[{first}.index]" if is_pandas else ""
+            raise ValueError(
+                f"{first} and {second} have the same row labels in different orders: {found}. "
+                f"Put them in one order{how}. {way_out}"
+            )
+        warn(
+            f"{first} and {second} are paired by position, but their row labels are out of "
+            f"step: {found}. If that is not meant, keep the rows that both have. {way_out}"
+        )
+
+
+class RowClash(NamedTuple):
+    """The first row at which two lists of labels disagree, and whether only their order differs."""
+
+    row: int
+    ours: str
+    theirs: str
+    is_reordered: bool
+
+
+def row_clash(ours: Any, theirs: Any) -> RowClash | None:
+    """Find a label that both lists hold at different rows, unless one list only counts rows."""
+    are_indexes = hasattr(ours, "equals") and hasattr(theirs, "equals")
+    if len(ours) != len(theirs) or (are_indexes and ours.equals(theirs)):
+        return None
+    ours, theirs = list(map(str, ours)), list(map(str, theirs))
+    is_reordered = ours != theirs and sorted(ours) == sorted(theirs)
+    if is_reordered or not (ours == theirs or _only_count(ours) or _only_count(theirs)):
+        shared = set(ours) & set(theirs)
+        for row, (a, b) in enumerate(zip(ours, theirs, strict=True)):
+            if a != b and (a in shared or b in shared):
+                return RowClash(row, a, b, is_reordered)
+    return None
+
+
+def _row_labels(value: Any) -> Any:
+    if hasattr(value, "iloc"):
+        return value.index
+    if hasattr(value, "indexes") and getattr(value, "dims", None):
+        return value.indexes.get(value.dims[0])
+    return getattr(value, "row_names", None)
+
+
+def _only_count(labels: Sequence[str]) -> bool:
+    """Whether labels are the row numbers that pandas or R gives by default."""
+    start = int(labels[0] == "1")
+    return all(label == str(number) for number, label in enumerate(labels, start))
 
 
 def as_numeric(name: str, value: Any) -> Array:
     """Return ``value`` as a NumPy array of numbers or booleans; an array is not copied."""
     if value is None:
         raise TypeError(f"{name} is required, and must hold numbers; got None.")
-    value = _unwrap(value)
+    value = _unwrap(name, value)
     if sparse.issparse(value) or is_dask(value):
         size = np.prod(value.shape, dtype=float) * value.dtype.itemsize
         require_memory(size, f"A dense copy of {name}", "trex reads such a matrix in place.")
@@ -122,9 +247,9 @@ def column_names(table: Any) -> tuple[str, ...] | None:
     return None if columns is None else tuple(map(str, columns))
 
 
-def check_predictors(X: Any) -> Predictors:
+def check_predictors(X: MatrixLike) -> Predictors:
     """Check the type and shape of X. Its values are checked by the first pass over it."""
-    values = _unwrap(X)
+    values = _unwrap("X", X)
     if not (sparse.issparse(values) or is_dask(values)):
         values = as_numeric("X", values)
     if values.dtype.kind not in "biufc":
@@ -141,7 +266,7 @@ def check_predictors(X: Any) -> Predictors:
     return Predictors(values, column_names(X))
 
 
-def check_dense(X: Any) -> Predictors:
+def check_dense(X: MatrixLike) -> Predictors:
     """Like `check_predictors`, for callers that need a finite NumPy array."""
     predictors = check_predictors(X)
     values = as_numeric("X", predictors.values)
@@ -149,7 +274,7 @@ def check_dense(X: Any) -> Predictors:
     return Predictors(values, predictors.names)
 
 
-def check_response(y: Any, shape: tuple[int, ...], name: str = "y") -> Array:
+def check_response(y: VectorLike, shape: tuple[int, ...], name: str = "y") -> Array:
     """Return a copy of y in double precision with shape (n,), for an X of the given shape."""
     values = as_numeric(name, y)
     if values.ndim != 1 and values.shape[1:] != (1,):

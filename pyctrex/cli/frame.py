@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.version import __version__
-from pyctrex.cli.terminal import printable
 
 COMMANDS = ("demo", "select", "doa", "reproduce")
 USER_MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)

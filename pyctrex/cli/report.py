@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.version import __version__
-from pyctrex.cli.terminal import printable
 from pyctrex.io.atomic import atomic_path, check_writable, write_text
 from pyctrex.io.records import to_json, write_csv
 from pyctrex.io.source import locate

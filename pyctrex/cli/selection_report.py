@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyctrex.cli.report import Report
-from pyctrex.cli.terminal import format_table, printable
+from pyctrex.cli.terminal import format_table
 
 if TYPE_CHECKING:
     from pyctrex.selector.results import TRexResult
@@ -38,7 +38,7 @@ def selection_report(result: "TRexResult", n: int) -> Report:
 
 def _text(result: "TRexResult", n: int) -> str:
     if not len(result.selected):
-        return "\n".join(map(printable, str(result.summary()).splitlines()))
+        return str(result.summary())
     votes = [f"{share:.2f}" for share in result.Phi[result.selected]]
     rows = zip(result.selected_names, result.selected, votes, result.coef, strict=True)
     return (

@@ -5,17 +5,6 @@ from collections.abc import Iterable, Sequence
 from pyctrex._utils.display import align
 
 
-def printable(text: str) -> str:
-    r"""Escape control characters, so that a name from a file cannot steer the terminal.
-
-    Examples
-    --------
-    >>> print(printable("größe\x1b[2J"))
-    größe\x1b[2J
-    """
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> str:
     """Align a table: the first ``left`` columns to the left, the others to the right.
 
@@ -31,4 +20,4 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, lef
 
 
 def _cell(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float | complex) else printable(str(value))
+    return f"{value:.4g}" if isinstance(value, float | complex) else str(value)

@@ -8,6 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
 from pyctrex.plots.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
 from pyctrex.selector.results import Selection, TRexResult
@@ -62,7 +63,7 @@ def plot_votes(result: Selection, ax: Axes | None = None) -> Axes:
         )
         handles.append(ax.axhline(threshold, color=VERMILION, linestyle="dashed", label=label))
     names = result.names
-    _label_variables(ax, [names[j] for j in shown])
+    _label_variables(ax, [printable(names[j]) for j in shown])
     ax.set(ylim=(0, 1.18), yticks=np.linspace(0, 1, 5), ylabel="Share of votes", title=title)
     ax.legend(handles=handles, loc="upper center", ncols=3, frameon=False, fontsize="small")
     return ax
