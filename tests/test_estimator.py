@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -17,6 +17,7 @@ from sklearn.utils import estimator_checks
 
 import pyctrex as px
 from pyctrex.datasets.simulated import sparse_regression
+from pyctrex.io import Table
 
 NAMES = [f"v{j}" for j in range(30)]
 
@@ -86,6 +87,37 @@ def test_a_table_from_a_file(data, tmp_path):
     assert {NAMES[j] for j in data.support} <= set(selector.get_feature_names_out())
     with pytest.raises(ValueError, match="columns"):
         selector.transform(table)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csc_array])
+def test_a_table_in_cross_validation(kind):
+    data = sparse_regression(80, 30, 3, snr=20, complex_valued=False, seed=0)
+    X, y = Table(kind(data.X), "X.csv", tuple(NAMES)), Table(data.y, "y.csv")
+    pipeline = make_pipeline(px.TRexSelector(seed=1), LinearRegression())
+    scores = cross_val_score(pipeline, X, y, cv=2, error_score="raise")
+    assert_allclose(scores, cross_val_score(pipeline, data.X, data.y, cv=2), rtol=1e-4)
+    assert scores.min() > 0.8
+
+
+def test_a_dask_array(data):
+    X = pytest.importorskip("dask.array").from_array(data.X, chunks=(80, 10))
+    selector = px.TRexSelector(seed=1).fit(X, data.y)
+    assert selector.support_[data.support].all()
+    reduced = selector.transform(X)
+    assert_array_equal(reduced, data.X[:, selector.support_], strict=True)
+    assert_array_equal(selector.inverse_transform(X[:, selector.support_]), X * selector.support_)
+    with pytest.raises(ValueError, match="NaN"):
+        selector.transform(X * np.nan)
+
+
+def test_labels_of_frames_are_checked(data):
+    X, y = pd.DataFrame(data.X), pd.Series(data.y)
+    with pytest.raises(ValueError, match="different orders"):
+        px.TRexSelector().fit(X, y[::-1])
+    codes = pd.Categorical(np.arange(80) % 3)
+    for inputs in [(X, codes), (X.rename(columns=str).assign(site=codes), y)]:
+        with pytest.raises(TypeError, match="categorical"):
+            px.TRexSelector().fit(*inputs)
 
 
 def test_pipeline(is_complex):

@@ -51,13 +51,13 @@ class Predictors:
         return f"column{'s' if len(columns) > 1 else ''} {', '.join(labels)}{more}"
 
 
-def warn(message: str) -> None:
-    """Issue a ``UserWarning`` that points at the first caller outside the package."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first caller outside the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def is_dask(value: object) -> bool:

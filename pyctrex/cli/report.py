@@ -12,6 +12,7 @@ from pyctrex._utils.version import __version__
 from pyctrex.io.atomic import atomic_path, check_writable, write_text
 from pyctrex.io.records import to_json, write_csv
 from pyctrex.io.source import locate
+from pyctrex.io.table import Table, describe_shape
 
 FORMAT_VERSION = 1
 
@@ -36,12 +37,15 @@ class Report:
         The CSV columns.
     draw : callable
         Draws the result on the Matplotlib Axes that it is given.
+    inputs : sequence of Table
+        The tables that were read. The output says how each was understood.
     """
 
     text: str
     fields: Mapping[str, Any]
     table: Mapping[str, Any]
     draw: Callable[[Any], object]
+    inputs: Sequence[Table] = ()
 
 
 def check_destinations(args: argparse.Namespace, inputs: Sequence[str] = ()) -> None:
@@ -60,15 +64,31 @@ def check_destinations(args: argparse.Namespace, inputs: Sequence[str] = ()) -> 
 def deliver(args: argparse.Namespace, report: Report) -> None:
     """Write the files that were asked for, then print the table or the JSON."""
     origin = _origin(args)
-    document = to_json({**report.fields, **origin})
+    inputs = [{"source": t.source, "shape": t.shape, "notes": t.notes} for t in report.inputs]
+    document = to_json({**report.fields, "inputs": inputs, **origin})
     if args.output and Path(args.output).suffix.lower() == ".csv":
         _save_table(args.output, report.table, origin)
     elif args.output:
         write_text(args.output, document + "\n")
     if args.plot:
         _save_plot(args.plot, report.draw, origin)
-    footer = f"pyctrex {__version__}, seed {args.seed}. To repeat: {printable(origin['command'])}"
-    print(document if args.json else f"{report.text}\n\n{footer}")
+    footer = [
+        *_describe_inputs(report.inputs),
+        f"pyctrex {__version__}, seed {args.seed}. To repeat: {origin['command']}",
+    ]
+    print(document if args.json else "\n".join([report.text, "", *map(printable, footer)]))
+
+
+def _describe_inputs(tables: Sequence[Table]) -> list[str]:
+    """Give each table's shape and notes. Tables from one file share notes, which stand once."""
+    lines, told = [], set()
+    for table in tables:
+        name = f"{table.columns[0]!r} from " if table.header and len(table.columns) == 1 else ""
+        size = describe_shape(table.shape) + " values" * (len(table.shape) == 1)
+        lines.append(f"Read {name}{table.source}: {size}")
+        lines += [f"  {note}" for note in table.notes if (table.source, note) not in told]
+        told |= {(table.source, note) for note in table.notes}
+    return lines
 
 
 def _origin(args: argparse.Namespace) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """``pyctrex select``: run the selector on files."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from pyctrex.cli import arguments
@@ -8,7 +9,7 @@ from pyctrex.cli import arguments
 DESCRIPTION = """\
 Select the columns of X that explain a response, at a target false discovery rate.
 
-A FILE is CSV, TSV, .npy, .npz or .mat or, with the extra 'io', .rds, .RData, .rda,
+A FILE is CSV, TSV, .npy, .npz, .mat, .rds, .RData or .rda or, with the extra 'io',
 MATLAB 7.3, Parquet or .xlsx. FILE:NAME picks a variable, a sheet or a column.
 Observations go in rows. Positions of columns count from 0."""
 
@@ -126,12 +127,12 @@ def run(args: argparse.Namespace) -> None:
     options = _complete_options(args, trex)
     seed = RRandom(args.seed) if args.r_seed else args.seed
     try:
-        result = trex(X, y, tFDR=args.fdr, seed=seed, **options)
+        result = trex(X, y.values, tFDR=args.fdr, seed=seed, **options)
     except ValueError as error:
         if str(error).startswith("X "):
             raise ValueError(f"{X.source}: {error}") from error
         raise
-    deliver(args, selection_report(result, len(y)))
+    deliver(args, replace(selection_report(result, len(y)), inputs=[X, y]))
 
 
 def _complete_options(args: argparse.Namespace, selector: Any) -> dict[str, Any]:

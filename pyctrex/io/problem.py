@@ -19,7 +19,7 @@ def read_problem(
     response: str | None,
     drop: Sequence[str],
     options: ReadOptions,
-) -> tuple[Table, Array]:
+) -> tuple[Table, Table]:
     """Return X of shape (n, p) and y of shape (n,).
 
     ``response`` names a column of ``y_source`` if that is given. Otherwise it names a column of
@@ -33,9 +33,10 @@ def read_problem(
     if X.source == Y.source and Y.header and Y.columns[0] in X.columns and y_source is not None:
         drop = [*drop, *Y.columns[:1]]  # as in: select study.csv study.csv:y
     X = checked(narrow(X, drop=[name for entry in drop for name in _names_in(X, entry)]))
-    y = _as_vector(checked(Y))
+    Y = checked(Y)
+    y = _as_vector(Y)
     _check_rows(X, Y, len(y))
-    return (X if len(X.shape) == 2 else replace(X, values=X.values[:, None])), y
+    return (X if len(X.shape) == 2 else replace(X, values=X.values[:, None])), replace(Y, values=y)
 
 
 def _read(source: str, options: ReadOptions) -> Table:

@@ -4,11 +4,12 @@ import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.io.errors import DataFileError
 
@@ -29,6 +30,8 @@ class Table:
         The column names that the file gives.
     row_names : tuple of str or None
         The row names that the file gives.
+    notes : tuple of str
+        Whatever the reader guessed, left out or converted. ``repr`` shows them.
     """
 
     values: Any
@@ -37,6 +40,7 @@ class Table:
     row_names: tuple[str, ...] | None = None
     # The first fault in each unusable column. It is an error only if that column is wanted.
     _flaws: Mapping[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,9 +72,26 @@ class Table:
         """
         return narrow(self, drop=[response]), self[response]
 
-    def __getitem__(self, key: Key) -> Array:
-        """Return one column, by name or 0-based position, as an array of shape (n,)."""
-        return np.asarray(narrow(self, columns=[key])).ravel()
+    @overload
+    def __getitem__(self, key: Key) -> Array: ...
+    @overload
+    def __getitem__(self, key: slice | Array | tuple[Any, Any]) -> "Table": ...
+    def __getitem__(self, key: Any) -> "Array | Table":
+        """Return one column, by name or 0-based position, as an array of shape (n,).
+
+        A slice or an array picks rows, and ``table[rows, columns]`` both. These give a table.
+        """
+        if not isinstance(key, slice | tuple) and not (isinstance(key, np.ndarray) and key.ndim):
+            return np.asarray(narrow(self, columns=[key])).ravel()
+        rows, columns = key if isinstance(key, tuple) else (key, ...)
+        table = self
+        if isinstance(columns, slice) or np.asarray(columns).dtype == bool:
+            columns = np.arange(len(self.columns))[columns].tolist()
+        if columns is not ...:
+            table = narrow(self, listed(columns))
+        rows = np.atleast_1d(np.arange(len(self))[rows])
+        names = self.row_names and tuple(self.row_names[i] for i in rows)
+        return replace(table, values=table.values[rows], row_names=names)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -80,8 +101,14 @@ class Table:
         return np.array(dense, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        size = describe_shape(self.shape)
-        return f"<Table {self.source}: {size} {self.values.dtype}; {preview(self.columns)}>"
+        size = f"{describe_shape(self.shape)} {self.values.dtype}"
+        lines = [f"<Table {self.source}: {size}; {preview(self.columns)}>", *self.notes]
+        return "\n  ".join(map(printable, lines))
+
+
+def listed(keys: Key | Sequence[Key]) -> list[Key]:
+    """Return one column or several as a list."""
+    return [keys] if isinstance(keys, str | int | np.integer) else list(keys)
 
 
 def describe_shape(shape: Sequence[int]) -> str:

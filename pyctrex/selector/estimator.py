@@ -6,7 +6,16 @@ import numpy as np
 
 from pyctrex import trex
 from pyctrex._utils.extras import require
-from pyctrex._utils.inputs import check_predictors, require_finite
+from pyctrex._utils.inputs import (
+    MatrixLike,
+    VectorLike,
+    as_numeric,
+    check_predictors,
+    is_dask,
+    require_finite,
+    require_magnitudes,
+    require_same_rows,
+)
 from pyctrex._utils.numerics import EPS, BoolArray
 from pyctrex._utils.seeds import Seed
 from pyctrex.io.table import Table
@@ -112,10 +121,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.seed = seed
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: MatrixLike, y: VectorLike) -> Self:
         """Run the selector on X of shape (n, p) and y of shape (n,), and return ``self``."""
-        if isinstance(X, Table) or _is_complex(X) or _is_complex(y):
-            # scikit-learn's checks refuse complex numbers, so those of trex stand in for them.
+        # scikit-learn's checks would strip the labels and types that these two look at.
+        require_same_rows(X=X, y=y)
+        require_magnitudes("y", y)
+        if isinstance(X, Table) or is_dask(X) or _is_complex(X) or _is_complex(y):
+            # They also refuse complex numbers and load a Dask array, so those of trex stand in.
             validate_data(self, X, y, skip_check_array=True)
             if isinstance(X, Table) and X.header:
                 self.feature_names_in_ = np.array(X.columns, dtype=object)
@@ -134,7 +146,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.support_ = self.result_.selected_var.astype(bool)
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: MatrixLike) -> Any:
         """Return the selected columns of X, which has shape (n, p)."""
         check_is_fitted(self)
         if isinstance(X, Table):
@@ -142,14 +154,18 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             if len(X.columns) != len(self.support_) or X.columns != fitted:
                 raise ValueError(f"{X.source} does not have the columns that were seen in fit")
             return X.values[:, self.support_]
-        if not _is_complex(X):
+        if not (is_dask(X) or _is_complex(X)):
             return super().transform(X)
         values = _as_matrix(X)
         validate_data(self, X, skip_check_array=True, reset=False)
+        if is_dask(values):  # only the selected columns are loaded
+            kept = as_numeric("X", values[:, np.flatnonzero(self.support_)])
+            require_finite("The selection from X", kept)
+            return kept
         require_finite("X", values if isinstance(values, np.ndarray) else values.data)
         return values[:, self.support_]
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: MatrixLike) -> Any:
         """Put columns of zeros where :meth:`transform` removed features."""
         if not _is_complex(X):
             return super().inverse_transform(X)
