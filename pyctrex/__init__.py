@@ -70,6 +70,8 @@ _HOMES = {
     "selector.metrics": ("FDP", "TPP"),
     "_utils.rrandom": ("RRandom",),
     "selector.api": ("ctrex", "trex"),
+    "selector.assumptions": ("AssumptionWarning",),
+    "selector.audit": ("AuditResult", "audit"),
     "selector.many": ("trex_many",),
     "selector.add_dummies": ("add_dummies", "add_dummies_GVS"),
     "selector.parts": ("lm_dummy", "random_experiments"),

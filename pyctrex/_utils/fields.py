@@ -1,7 +1,8 @@
 """Frozen records that read like R's lists, and the version stamps on what users store."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 
 def stamp(kind: str, version: int) -> dict[str, Any]:
@@ -44,15 +45,22 @@ class Stamped:
 class Fields(Stamped, Mapping[str, Any]):
     """Named values. Those whose name starts with ``_`` are hidden, and feed the derived ones.
 
-    A pickle holds the given values alone, under a format version.
+    A pickle holds the given values alone, under a format version. So a subclass declares the types
+    of its hidden fields too, and in ``_ADDED`` the values of fields that older pickles lack.
     """
 
     _FORMAT = "pyctrex.fields"
+    _ADDED: ClassVar[Mapping[str, Any]] = {}
     _given: dict[str, Any]
     _built: dict[str, Any]
 
+    def __new__(cls, **values: Any) -> Self:
+        record = super().__new__(cls)
+        vars(record).update(_given={}, _built={})  # a debugger may look before it is filled
+        return record
+
     def __init__(self, **values: Any) -> None:
-        vars(self).update(_given=values, _built={})
+        self._given.update(values)
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
         """Return how to build the fields that are made on first access."""
@@ -80,7 +88,7 @@ class Fields(Stamped, Mapping[str, Any]):
     if not TYPE_CHECKING:  # subclasses declare their fields, so that a misspelt one is reported
 
         def __getattr__(self, name: str) -> Any:
-            if name.startswith("_"):
+            if name.startswith("_") and name not in vars(self).get("_given", ()):
                 raise AttributeError(name)
             if name not in self:
                 raise AttributeError(f"There is no field {name!r}, only {', '.join(self)}.")
@@ -93,10 +101,10 @@ class Fields(Stamped, Mapping[str, Any]):
         return [*super().__dir__(), *self]
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__} with the fields {', '.join(self)}"
+        return f"{type(self).__name__} with the fields {', '.join(self) or '(none)'}"
 
     def _stored_fields(self) -> dict[str, Any]:
         return self._given
 
     def _restore(self, fields: dict[str, Any]) -> None:
-        Fields.__init__(self, **fields)
+        vars(self).update(_given={**copy.deepcopy(self._ADDED), **fields}, _built={})

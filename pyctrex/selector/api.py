@@ -1,19 +1,25 @@
 """The T-Rex and CT-Rex selectors."""
 
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
 
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.numerics import EPS
+from pyctrex._utils.inputs import MatrixLike, VectorLike
 from pyctrex._utils.seeds import Seed, as_stream
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
+Selector = TypeVar("Selector", bound=Callable[..., Any])
+
 
 def trex(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: VectorLike,
     tFDR: float = 0.2,
     *,
     K: int = 20,
@@ -36,13 +42,19 @@ def trex(
     dummies: str = "auto",
     dummy_type: str = "Complex Gaussian",
     center: bool = True,
+    covariates: MatrixLike | VectorLike | None = None,
+    sample_weight: VectorLike | str | None = None,
+    row_groups: VectorLike | None = None,
 ) -> TRexResult:
     """Select variables, real or complex, at a target false discovery rate.
 
     In each of K random experiments the columns of X compete with L random dummies in a forward
     selection that stops at T dummies. The variables chosen in more than a share v of the
     experiments are selected. L, T and v are calibrated so that the selection is as large as the
-    target allows.
+    target allows. `pyctrex.reference` spells the method out.
+
+    The target holds if the null columns are unrelated to the true ones, and the rows are alike.
+    Where the data show otherwise, an `AssumptionWarning` names the remedy.
 
     Parameters
     ----------
@@ -61,15 +73,15 @@ def trex(
         Keep T at most n/2. Otherwise it may go up to L.
     method : str
         ``"trex"``; ``"trex+GVS"``, which selects correlated groups together; or a dependency-aware
-        selector, which guards the FDR under correlation: ``"trex+DA+AR1"`` (neighbours in column
+        selector, which penalises correlated variables: ``"trex+DA+AR1"`` (neighbours in column
         order), ``"trex+DA+equi"`` (all alike), ``"trex+DA+BT"`` (clusters) or ``"trex+DA+NN"``
         (nearest neighbours).
     GVS_type : {"IEN", "EN"}
         The informed or the ordinary elastic net, for GVS.
     cor_coef : float, optional
         The correlation that AR1 and equi assume. By default it is estimated.
-    type : {"lar", "lasso"}
-        The forward selector. The lasso is for real data only.
+    type : {"lar", "lasso", "omp"}
+        The forward selector: LARS, the lasso (real data only) or orthogonal matching pursuit.
     corr_max : float
         The largest correlation between two clusters of GVS.
     lambda_2_lars : float, optional
@@ -94,14 +106,31 @@ def trex(
     dummies : {"auto", "lazy", "explicit"}
         Lazy dummies are drawn only when they matter, and have the same law as explicit matrices.
         ``"auto"`` takes them wherever they apply.
-    dummy_type : {"Complex Gaussian", "Complex Circular Uniform"}
-        The law of complex dummies. Real columns always get real Gaussian dummies.
+    dummy_type : {"Complex Gaussian", "Complex Circular Uniform", "permuted"}
+        The first two are laws of complex dummies; real columns get real Gaussian ones. Permuted
+        dummies are X with its rows shuffled, so they keep each column's own distribution. Use them
+        for rare columns, such as mutations, with a skewed response.
     center : bool
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
+    covariates : array_like of shape (n, q) or (n,), optional
+        Variables that are always in the model and never selected. They may depend on each other.
+    sample_weight : array_like of shape (n,) or "auto", optional
+        Each row's weight in the sum of squares; 0 drops it. ``"auto"`` evens out the scales of the
+        rows of X.
+    row_groups : array_like of shape (n,), optional
+        A label for each row, such as its subject or batch. Rows with one label may be dependent.
 
     Returns
     -------
     TRexResult
+
+    References
+    ----------
+    Machkour, Muma and Palomar (2025), "The Terminating-Random Experiments Selector: Fast
+    High-Dimensional Variable Selection with False Discovery Rate Control", Signal Processing 231,
+    109894. For the dependency-aware methods, the same authors' "High-Dimensional False Discovery
+    Rate Control for Dependent Variables", Signal Processing 234, 109990. For GVS, their papers at
+    EUSIPCO 2022 (892-896) and CAMSAP 2023 (466-470).
 
     Examples
     --------
@@ -113,24 +142,86 @@ def trex(
     >>> px.FDP(result["selected_var"], data.beta)
     0.0
     """
-    options, stream = Options.from_arguments(locals()), as_stream(seed)
-    problem = open_problem(X, y, options, unit_sd=True)
-    return select(problem, options, stream, penalty_for(problem, options))
+    return _run(X, y, Options.from_arguments(locals()), locals())
 
 
-def ctrex(X: Any, y: Any, tFDR: float = 0.1, *, method: str = "trex", **options: Any) -> TRexResult:
+def shows_options(function: Selector) -> Selector:
+    """Let `help` and `inspect.signature` show the arguments that ``**options`` stands for.
+
+    They are those of `trex`, and those that R's CTrex adds. Any other is refused.
+    """
+    own = inspect.signature(function)
+    named = [item for item in own.parameters.values() if item.kind is not item.VAR_KEYWORD]
+    further = [*inspect.signature(trex).parameters.values()][3:]
+    further += inspect.signature(_ctrex_options).parameters.values()
+    signature = own.replace(
+        parameters=named + [item for item in further if item.name not in own.parameters]
+    )
+
+    @functools.wraps(function)
+    def checked(*args: Any, **options: Any) -> Any:
+        if unknown := options.keys() - signature.parameters.keys():
+            name = function.__name__
+            raise TypeError(f"{name}() got an unexpected keyword argument {min(unknown)!r}")
+        return function(*args, **options)
+
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    return cast(Selector, checked)
+
+
+def _ctrex_options(
+    *,
+    gvs_type: str | None = None,
+    hc_method: str = "single",
+    hc_tree_cut_type: str = "fixed",
+    hc_tree_cut_height: float | None = None,
+    hc_dyn_tree_minModuleSize: int | None = 10,
+) -> None:
+    """The arguments that R's CTrex adds to those of `trex`; `ctrex` describes them."""
+
+
+@shows_options
+def ctrex(X: MatrixLike, y: VectorLike, tFDR: float = 0.1, **options: Any) -> TRexResult:
     """Run `trex` with the CT-Rex paper's default target of 0.1.
 
-    It takes all arguments of `trex`. ``method`` may also be spelt ``"ctrex"`` or ``"ctrex+GVS"``.
+    It takes all arguments of `trex`, and the spellings of R's CTrex, which are listed here.
+
+    Parameters
+    ----------
+    method : str
+        As in `trex`, or ``"ctrex"`` or ``"ctrex+GVS"``.
+    gvs_type : {"cEN", "cIEN"}, optional
+        Another name for ``GVS_type``. R's CTrex defaults to ``"cEN"``, and `trex` to ``"IEN"``.
+    hc_method : str
+        The linkage of the clusters of GVS, by its name in R's ``hclust``.
+    hc_tree_cut_type : {"fixed", "dynamic"}
+        Cut the dendrogram of GVS at one height, or where its branches part.
+    hc_tree_cut_height : float, optional
+        Another name for ``corr_max``.
+    hc_dyn_tree_minModuleSize : int or None
+        The smallest cluster of the dynamic cut.
+
+    Returns
+    -------
+    TRexResult
+
+    References
+    ----------
+    Scheidt, Machkour and Muma (2025), "FDR Control for Complex-Valued Data with Application in
+    Single Snapshot Multi-Source Detection and DOA Estimation".
 
     Examples
     --------
-    >>> import numpy as np, pyctrex as px
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 300)) + 1j * rng.normal(size=(100, 300))
-    >>> y = X[:, :4] @ [1, 1j, -1, -1j] + rng.normal(size=100)
-    >>> px.ctrex(X, y, seed=1).selected[:4]
-    array([0, 1, 2, 3])
+    >>> import pyctrex as px
+    >>> data = px.datasets.sparse_regression(100, 300, num_true=4, snr=4, seed=1)
+    >>> result = px.ctrex(data.X, data.y, seed=1)
+    >>> px.TPP(result.selected_var, data.beta)
+    1.0
     """
-    method = check_choice("method", method, ("ctrex", "ctrex+GVS", *METHODS))
-    return trex(X, y, tFDR, method=method.removeprefix("c"), **options)
+    return _run(X, y, Options.from_ctrex({**options, "tFDR": tFDR}), options)
+
+
+def _run(X: MatrixLike, y: VectorLike, options: Options, arguments: Mapping[str, Any]) -> TRexResult:
+    stream = as_stream(arguments.get("seed"))
+    problem = open_problem(X, y, options, unit_sd=True, arguments=arguments)
+    return select(problem, options, stream, penalty_for(problem, options))

@@ -15,12 +15,13 @@ from pyctrex._utils.inputs import as_numeric, check_predictors, check_rows
 from pyctrex._utils.numerics import Array, spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.inputs import MatrixLike
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
 from pyctrex._utils.workers import blas_threads
-from pyctrex.selector.api import trex
+from pyctrex.selector.api import shows_options
 from pyctrex.selector.augmentation import why_explicit
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problems
+from pyctrex.selector.problem import open_problems, open_source
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
@@ -29,8 +30,9 @@ _MAX_GROUP = 25  # responses in progress at a time; more would not make a pass c
 _MAX_THREADS = 4  # more would mostly wait for Python's interpreter lock
 
 
+@shows_options
 def trex_many(
-    X: Any, Y: Any, tFDR: float = 0.2, *, seed: Seed = None, **options: Any
+    X: MatrixLike, Y: MatrixLike, tFDR: float = 0.2, *, seed: Seed = None, **options: Any
 ) -> list[TRexResult]:
     """Run `trex` for each column of Y, sharing the passes over X.
 
@@ -46,7 +48,11 @@ def trex_many(
         With an int, result k equals ``trex(X, Y[:, k], seed=seed)``. A generator gives each
         response its own dummies. An `RRandom` runs on from one to the next, as in a loop in R.
     tFDR, **options
-        As in `trex`.
+        As in `trex`, or in the spellings of `ctrex`.
+
+    References
+    ----------
+    Those of `trex` and `ctrex`.
 
     Examples
     --------
@@ -56,18 +62,16 @@ def trex_many(
     >>> [result.selected for result in px.trex_many(X, Y, seed=1)]
     [array([0, 1, 2]), array([3, 4, 5, 6])]
     """
-    if unknown := options.keys() - inspect.signature(trex).parameters.keys():
-        raise TypeError(f"trex_many() got an unexpected keyword argument {min(unknown)!r}")
-    settings = Options(tFDR=tFDR, **options)
-    predictors = check_predictors(X)
-    responses = _check_responses(Y, predictors.values.shape)
+    settings = Options.from_ctrex({**options, "tFDR": tFDR})
+    source = open_source(X, settings.center, {**options, "Y": Y})
+    responses = _check_responses(Y, source.storage.shape)
     streams, quiet = _streams(seed, len(responses)), replace(settings, verbose=False)
     results: list[TRexResult] = []
-    penalised, size = None, math.prod(predictors.values.shape)
+    penalised, size = None, math.prod(source.storage.shape)
 
     with progress_bar(settings.verbose, total=len(responses), label="Responses") as bar:
-        for batch in spans(len(responses), max(_MAX_PRODUCTS // predictors.values.shape[1], 8)):
-            problems = open_problems(predictors, responses[batch], settings, unit_sd=True)
+        for batch in spans(len(responses), max(_MAX_PRODUCTS // source.storage.shape[1], 8)):
+            problems = open_problems(source, responses[batch], settings, unit_sd=True)
             penalised = penalised or penalty_for(problems[0], settings)
 
             def run(job: Any, columns: StandardColumns, penalised: Any = penalised) -> TRexResult:
@@ -78,7 +82,7 @@ def trex_many(
 
             jobs = list(zip(problems, streams[batch], strict=True))
             # Explicit dummies are too large to hold for several responses at once.
-            explicit = any(why_explicit(problem, settings, stream) for problem, stream in jobs)
+            explicit = any(problem.shaped_by or why_explicit(problem, settings, stream) for problem, stream in jobs)
             # A penalty learns its groups as it goes, which only one response may do at a time.
             threads = 1 if penalised[0] else min(blas_threads(size), _MAX_THREADS)
             for group in spans(len(jobs), 1 if explicit else _MAX_GROUP):

@@ -12,6 +12,7 @@ from pyctrex._utils.numerics import EPS
 
 METHODS = ("trex", "trex+GVS", "trex+DA+AR1", "trex+DA+equi", "trex+DA+BT", "trex+DA+NN")
 LINKAGES = ("single", "complete", "average", "mcquitty", "ward.D", "ward.D2", "centroid", "median")
+PERMUTED = "permuted"
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "tFDR": partial(check_real, low=0, high=1),
@@ -20,7 +21,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "method": partial(check_choice, valid=METHODS),
     "GVS_type": partial(check_choice, valid=("IEN", "EN")),
     "cor_coef": partial(check_real, low=-1, high=1),
-    "type": partial(check_choice, valid=("lar", "lasso")),
+    "type": partial(check_choice, valid=("lar", "lasso", "omp")),
     "corr_max": partial(check_real, low=0, high=1),
     "lambda_2_lars": partial(check_real, low=0, strict=True),
     "rho_thr_DA": partial(check_real, low=0),
@@ -29,7 +30,10 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "parallel_max_cores": partial(check_int, low=1),
     "eps": partial(check_real, low=0, high=0.01),
     "dummies": partial(check_choice, valid=("auto", "lazy", "explicit")),
-    "dummy_type": partial(check_choice, valid=(COMPLEX, CIRCULAR)),
+    "dummy_type": partial(check_choice, valid=(COMPLEX, CIRCULAR, PERMUTED)),
+    "hc_method": partial(check_choice, valid=LINKAGES),
+    "hc_tree_cut_type": partial(check_choice, valid=("fixed", "dynamic")),
+    "hc_dyn_tree_minModuleSize": partial(check_int, low=1),
 }
 
 
@@ -58,18 +62,36 @@ class Options:
     dummy_type: str = COMPLEX
     center: bool = True
     standardize: bool = True
+    hc_method: str = "single"
+    hc_tree_cut_type: str = "fixed"
+    hc_dyn_tree_minModuleSize: int | None = 10
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the options out of a public function's ``locals()``."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
+    @classmethod
+    def from_ctrex(cls, arguments: Mapping[str, Any]) -> Self:
+        """Like `from_arguments`, but also understand the spellings of R's CTrex."""
+        given = dict(arguments)
+        for theirs, ours in {"gvs_type": "GVS_type", "hc_tree_cut_height": "corr_max"}.items():
+            if (value := given.get(theirs)) is None:
+                continue
+            if ours in given:
+                raise TypeError(f"{theirs} is another name for {ours}; pass only one of them.")
+            if theirs == "gvs_type":
+                value = check_choice(theirs, value, ("cEN", "cIEN", "EN", "IEN")).removeprefix("c")
+            given[ours] = _CHECKS[ours](theirs, value)
+        method = check_choice("method", given.get("method", "trex"), ("ctrex", "ctrex+GVS", *METHODS))
+        return cls.from_arguments(given | {"method": method.removeprefix("c")})
+
     def __post_init__(self) -> None:
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
             if name == "cor_coef" and isinstance(value, float) and value != value:
                 object.__setattr__(self, name, None)  # NaN is R's NA, and what a result reports
-            elif value is not None or field.default is not None:
+            elif value is not None or not isinstance(None, field.type):  # type: ignore[arg-type]
                 object.__setattr__(self, name, _CHECKS.get(name, check_flag)(name, value))
         if self.parallel_process and self.parallel_max_cores == 1:
             raise ValueError("parallel_max_cores must be at least 2 with parallel_process=True.")

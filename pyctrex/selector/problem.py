@@ -1,9 +1,11 @@
 """Turn checked X and y into the problem that the experiments work on."""
 
 import math
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +25,28 @@ from pyctrex._utils.inputs import (
     warn,
 )
 from pyctrex._utils.numerics import Array, IntArray, leading_phases, unit_rows
-from pyctrex.selector.options import Options
+from pyctrex.selector.options import PERMUTED, Options
+from pyctrex.selector.rows import MIN_ROWS, ROW_ARGUMENTS, Rows, check_row_arguments
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.storage import Storage, open_storage
+from pyctrex._utils.inputs import MatrixLike, VectorLike, require_same_rows
+
+if TYPE_CHECKING:
+    from pyctrex._engine.predictors.distributed import DaskColumns
+
+
+class Fit(NamedTuple):
+    """A least-squares fit. The ``residual`` is that of `Problem.y`."""
+
+    coef: Array
+    intercept: complex
+    covariate_coef: Array
+    residual: Array
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The columns of X, and one response.
+    """The columns of X and one response, both seen through any ``row_map``.
 
     Attributes
     ----------
@@ -42,6 +60,8 @@ class Problem:
         Whether the columns are truly complex, and so the dummies must be.
     unit_sd : bool
         Whether coefficients refer to columns of unit standard deviation, not to X as given.
+    storage, response
+        X and y as given.
     """
 
     columns: StandardColumns
@@ -52,6 +72,11 @@ class Problem:
     y_sketch: Sketch
     complex_columns: bool
     unit_sd: bool
+    storage: Storage
+    response: Array
+    rows: Rows
+    row_map: RowMap | None
+    permuted: bool
 
     @property
     def num_variables(self) -> int:
@@ -78,78 +103,135 @@ class Problem:
         rescaled: Array = np.sign(scales) * np.sqrt(self.columns.num_rows - 1)
         return rescaled
 
-    def refit(self, selected: IntArray) -> tuple[Array, complex]:
-        """Return the least-squares coefficients and intercept of some columns, on their scale."""
-        center = self.columns.center
-        rows, means, lengths = unit_rows(self.columns.raw(selected), center)
-        coef = np.linalg.lstsq(rows.T, self.y)[0] * (self.y_scale / lengths)
-        return coef, (self.y_mean - center * (means @ coef)).item()
+    @property
+    def shaped_by(self) -> str | None:
+        """The argument under which null columns are not uniform on a sphere, if there is one."""
+        causes = {
+            f"dummy_type={PERMUTED!r}": self.permuted,
+            "row_groups": self.rows.groups is not None,
+            "a sample_weight that leaves the rows of X unequal": self.rows.variances is not None,
+            "complex covariates for a real X": not self.complex_columns
+            and self.row_map is not None
+            and self.row_map.is_complex,
+        }
+        return next((cause for cause, holds in causes.items() if holds), None)
+
+    def refit(self, selected: IntArray) -> Fit:
+        """Return the least-squares fit of some columns and the covariates, on the data's scale."""
+        center, row_map = self.columns.center, self.row_map
+        units, means, lengths = unit_rows(self.columns.raw(selected), center)
+        weights = np.linalg.lstsq(units.T, self.y)[0]
+        coef, residual = weights * (self.y_scale / lengths), self.y - weights @ units
+        if row_map is None or not len(row_map.basis):
+            return Fit(coef, (self.y_mean - center * (means @ coef)).item(), coef[:0], residual)
+        rest = (self.response - coef @ self.storage.gather(selected))[row_map.rows]
+        units, means, lengths = unit_rows(self.rows.covariates, row_map.intercept)
+        spanning = row_map.whiten(np.vstack([units, np.full(len(rest), 1.0 * row_map.intercept)]))
+        weights = np.linalg.lstsq(spanning.T, row_map.whiten(rest[None])[0], rcond=1e-10)[0]
+        theirs = weights[:-1] / np.where(lengths > 0, lengths, np.inf)
+        intercept = row_map.intercept * (weights[-1] - means @ theirs)
+        return Fit(coef, intercept.item(), theirs, residual)
 
 
-def open_problem(X: Any, y: Any, options: Options, *, unit_sd: bool) -> Problem:
-    """Check X and y, and take the column statistics of X in one pass."""
+class Source(NamedTuple):
+    """Checked X, where it lies, and what is known about its rows."""
+
+    predictors: Predictors
+    storage: Storage
+    rows: Rows
+
+
+def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> Source:
+    """Check X, and the row arguments among a public function's ``arguments``."""
+    given = {name: arguments.get(name) for name in ROW_ARGUMENTS}
+    require_same_rows(X=X, **{name: arguments.get(name) for name in ("y", "Y")}, **given)
     predictors = check_predictors(X)
-    response = check_response(y, predictors.values.shape)
-    return open_problems(predictors, response[None], options, unit_sd=unit_sd)[0]
+    if predictors.values.shape[0] < MIN_ROWS:
+        raise ValueError(f"X must have at least 3 rows; got shape {predictors.values.shape}.")
+    storage = open_storage(predictors.values)
+    rows = check_row_arguments(storage.shape[0], **given)
+    return Source(predictors, storage, rows.measured(storage, center))
+
+
+def open_problem(
+    X: MatrixLike, y: VectorLike, options: Options, *, unit_sd: bool, arguments: Mapping[str, Any] | None = None
+) -> Problem:
+    """Check X, y and any row ``arguments``, and take the column statistics of X in one pass."""
+    source = open_source(X, options.center, {**(arguments or {}), "y": y})
+    response = check_response(y, source.storage.shape)
+    return open_problems(source, response[None], options, unit_sd=unit_sd)[0]
 
 
 def open_problems(
-    predictors: Predictors, responses: Array, options: Options, *, unit_sd: bool
+    source: Source, responses: Array, options: Options, *, unit_sd: bool
 ) -> list[Problem]:
     """Make one pass over X, and return a problem for each row of ``responses``."""
-    n = predictors.values.shape[0]
-    if n < 3:
-        raise ValueError(f"X must have at least 3 rows; got shape {predictors.values.shape}.")
-    units, means, lengths = unit_rows(responses, options.center)
+    predictors, storage, rows = source
+    row_map = rows.row_map(options.center)
+    center = options.center and not (row_map and row_map.intercept)  # the map may do the centring
+    units, means, lengths = unit_rows(row_map.apply(responses) if row_map else responses, center)
     phases = leading_phases(units)  # a seed then gives the same dummies however y is turned
     units *= phases.conj()[:, None]
     real_y = (noncircularity(units) > REAL_UP_TO_PHASE) | (lengths == 0)
     if not lengths.all():
-        warn("y is constant, so there is nothing to select.")
+        fault = "is explained fully by the covariates" if len(rows.covariates) else "is constant"
+        warn(f"y {fault}, so there is nothing to select.")
 
-    columns, sketch = _open_columns(predictors, units, options)
-    complex_columns = _check_columns(predictors, columns)
-    columns.derotate = predictors.values.dtype.kind == "c" and not complex_columns
-    problems = []
-    for k, unit in enumerate(units):
-        real = real_y[k] and not complex_columns
-        problems.append(
-            Problem(
-                columns=columns,
-                names=predictors.names,
-                y=unit.real.copy() if real else unit.astype(complex),
-                y_scale=(lengths[k] * phases[k]).item(),
-                y_mean=(means[k] * options.center).item(),
-                y_sketch=sketch.take(slice(k, k + 1)),
-                complex_columns=complex_columns,
-                unit_sd=unit_sd,
-            )
+    arguments = center, options.standardize, units, row_map
+    columns: LocalColumns | DaskColumns
+    if _on_cluster(predictors.values):
+        from pyctrex._engine.predictors import distributed
+
+        columns = distributed.DaskColumns(predictors.values, *arguments)
+    else:
+        columns = LocalColumns(storage, *arguments)
+    complex_columns = _check_columns(source, columns)
+    real_columns = not complex_columns and not (row_map and row_map.is_complex)
+    columns.derotate = storage.dtype.kind == "c" and real_columns
+    return [
+        Problem(
+            columns=columns,
+            names=predictors.names,
+            y=unit.real.copy() if real_y[k] and real_columns else unit.astype(complex),
+            y_scale=(lengths[k] * phases[k]).item(),
+            y_mean=(means[k] * center).item(),
+            y_sketch=columns.first_sketch.take(slice(k, k + 1)),
+            complex_columns=complex_columns,
+            unit_sd=unit_sd,
+            storage=storage,
+            response=responses[k],
+            rows=rows,
+            row_map=row_map,
+            permuted=options.dummy_type == PERMUTED,
         )
-    return problems
+        for k, unit in enumerate(units)
+    ]
 
 
-def _open_columns(
-    predictors: Predictors, first: Array, options: Options
-) -> tuple[StandardColumns, Sketch]:
-    arguments = predictors.values, options.center, options.standardize, first
-    if is_dask(predictors.values):
-        from pyctrex._engine.predictors.distributed import DaskColumns
-
-        distributed = DaskColumns(*arguments)
-        return distributed, distributed.first_sketch
-    local = LocalColumns(*arguments)
-    return local, local.first_sketch
+def _on_cluster(values: object) -> bool:
+    """Tell whether ``values`` is a Dask array, with a cluster that can hold it."""
+    if not (is_dask(values) and "distributed" in sys.modules):
+        return False
+    try:
+        return bool(sys.modules["distributed"].default_client())
+    except ValueError:
+        return False
 
 
-def _check_columns(predictors: Predictors, columns: StandardColumns) -> bool:
+def _check_columns(source: Source, columns: StandardColumns) -> bool:
     """Report what the first pass found wrong with X, and tell whether its columns are complex."""
-    statistics = columns.statistics
+    statistics, adjusted = columns.statistics, len(source.rows.covariates) > 0
     if statistics.fault is not None:
         raise non_finite_error("X", statistics.fault[:2], statistics.fault[2])
     if not (usable := columns.count - len(statistics.blank)):
-        raise ValueError("Every column of X is constant, so there is nothing to select from.")
+        also = " or explained fully by the covariates" * adjusted
+        raise ValueError(f"Every column of X is constant{also}, so there is nothing to select from.")
     if len(statistics.blank):
-        warn(f"Constant {predictors.describe(statistics.blank)} of X set aside.")
+        blank = source.predictors.describe(statistics.blank)
+        if adjusted:
+            warn(f"Nothing is left of {blank} of X after the covariates; set aside.")
+        else:
+            warn(f"Constant {blank} of X set aside.")
     if not statistics.is_complex:
         return False
     total, _ = statistics.noncircularity

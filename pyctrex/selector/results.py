@@ -1,7 +1,8 @@
 """What the selectors return. Fields as large as T × p or K × p are built on first access."""
 
+import textwrap
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from pyctrex._utils.numerics import Array, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# The arguments of `spread`: values, their columns, and the number of all columns.
+Packed: TypeAlias = tuple[Array, IntArray, int]
 
 
 def spread(values: Array, columns: IntArray, width: int) -> Array:
@@ -28,7 +32,10 @@ def spread(values: Array, columns: IntArray, width: int) -> Array:
 
 
 class Selection(Fields):
-    """What `TRexResult` and `ScreenResult` share."""
+    """What the results of all selectors share."""
+
+    _VERSION = 2
+    _ADDED: ClassVar[Mapping[str, Any]] = {"covariate_coef": np.empty(0), "covariate_names": [], "notes": []}
 
     selected: IntArray
     selected_names: list[str]
@@ -41,24 +48,31 @@ class Selection(Fields):
     K: int
     cor_coef: float
     lambda_2_lars: float | None
+    covariate_coef: Array
+    covariate_names: list[str]
+    notes: list[str]
+    _num_variables: int
+    _names: tuple[str, ...] | None
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
-        p = self["_num_variables"]
         return {
-            "selected_var": lambda: spread(np.ones_like(self.selected), self.selected, p),
+            "selected_var": lambda: spread(np.ones_like(self.selected), self.selected, self._num_variables),
             "selected_names": lambda: self._name(self.selected.tolist()),
-            "names": lambda: self._name(list(range(p))),
+            "names": lambda: self._name(list(range(self._num_variables))),
         }
 
     def _name(self, columns: list[int]) -> list[str]:
-        names = self["_names"]
+        names = self._names
         return [names[j] if names else f"x{j}" for j in columns]
 
     def _headline(self) -> str:
-        return f"{len(self.selected)} of {self['_num_variables']} variables selected"
+        return f"{len(self.selected)} of {self._num_variables} variables selected"
 
     def _lines(self) -> list[str]:
         raise NotImplementedError
+
+    def _note_lines(self) -> list[str]:
+        return [line for note in self.notes for line in textwrap.wrap(f"Warning. {note}", 76)]
 
     def summary(self) -> Summary:
         """Return the selection as text: a table of the variables, or the reason why it is empty."""
@@ -66,13 +80,13 @@ class Selection(Fields):
             self.selected_names, self.selected, self.Phi[self.selected], self.coef, strict=True
         )
         cells = [(name, str(j), f"{votes:.2f}", number(coef)) for name, j, votes, coef in rows]
-        return summarise(self._lines(), ("name", "index", "votes", "coefficient"), cells)
+        return summarise([*self._lines(), *self._note_lines()], ("name", "index", "votes", "coefficient"), cells)
 
     def __repr__(self) -> str:
-        return str(self.summary())
+        return str(self.summary()) if self._given else f"{type(self).__name__}()"
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return self.summary()._repr_html_() if self._given else repr(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the votes against the threshold; see `pyctrex.plots.plot_votes`."""
@@ -100,6 +114,11 @@ class TRexResult(Selection):
         The least-squares coefficient of each selected column, on the data's own scale.
     intercept : float or complex
         The intercept of that fit.
+    covariate_coef, covariate_names : ndarray, list of str
+        The covariates' coefficients in that fit, and their names: a data frame's, or else ``z0``,
+        ``z1``, ... Dependent covariates share their effect.
+    notes : list of str
+        The message of each `AssumptionWarning` that the data raised.
     Phi : ndarray of shape (p,)
         The share of votes at the chosen T, after any penalty. Selected means above ``v_thresh``.
     num_dummies : int
@@ -139,24 +158,33 @@ class TRexResult(Selection):
     R_array: IntArray
     Phi_array_BT: FloatArray
     phi_T_array_BT: FloatArray
+    # With m variables that got a vote, G cut-offs (1 without a grid), and the t that changed a vote:
+    _voted: IntArray  # (m,), their columns
+    _row_of_stop: IntArray  # (T_stop,), the position of each T among those t
+    _votes: FloatArray  # (G, t, m), Φ
+    _shares: FloatArray  # (G, t, m), φ
+    _deflated: FloatArray  # (G, m), Φ′ at the last T
+    _chosen_votes: FloatArray  # (m,), Φ in the chosen cell
+    _estimate: float  # the estimated FDP there
+    _constant_y: bool
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
         gridded = "rho_grid" in self._given
 
         def wide(values: Array) -> Array:
             """From (cut-offs, ..., voted) to R's layout: (..., p) and then any cut-offs."""
-            dense = spread(values, self["_voted"], self["_num_variables"])
+            dense = spread(values, self._voted, self._num_variables)
             return np.moveaxis(dense, 0, -1) if gridded else dense[0]
 
-        def by_stop(key: str) -> Array:
-            return wide(self[key][:, self["_row_of_stop"]])
+        def by_stop(values: Array) -> Array:
+            return wide(values[:, self._row_of_stop])
 
         return {
             **super()._derived(),
-            "Phi": lambda: spread(self["_chosen_votes"], self["_voted"], self["_num_variables"]),
-            "Phi_prime": lambda: wide(self["_deflated"]),
-            "Phi_array_BT" if gridded else "Phi_mat": lambda: by_stop("_votes"),
-            "phi_T_array_BT" if gridded else "phi_T_mat": lambda: by_stop("_shares").swapaxes(0, 1),
+            "Phi": lambda: spread(self._chosen_votes, self._voted, self._num_variables),
+            "Phi_prime": lambda: wide(self._deflated),
+            "Phi_array_BT" if gridded else "Phi_mat": lambda: by_stop(self._votes),
+            "phi_T_array_BT" if gridded else "phi_T_mat": lambda: by_stop(self._shares).swapaxes(0, 1),
         }
 
     def _lines(self) -> list[str]:
@@ -168,11 +196,11 @@ class TRexResult(Selection):
             return [head, f"{setup}, run up to T = {self.T_stop}", self._why_empty()]
         cutoff = "" if np.isnan(self.rho_thresh) else f", rho = {self.rho_thresh:.3g}"
         cell = f"T = {self.T_chosen}, v = {self.v_thresh:.3g}{cutoff}"
-        return [head, f"{setup}; {cell}; estimated FDP {self['_estimate']:.3f}"]
+        return [head, f"{setup}; {cell}; estimated FDP {self._estimate:.3f}"]
 
     def _why_empty(self) -> str:
-        if self["_constant_y"]:
-            return "Nothing is selected because y is constant."
+        if self._constant_y:
+            return f"Nothing is selected because y is constant{' after the covariates' * len(self.covariate_coef[:1])}."
         gridded = "rho_grid" in self
         sizes = self.R_array if gridded else self.R_mat
         estimates = (self.FDP_hat_array_BT if gridded else self.FDP_hat_mat)[: len(sizes)]
@@ -181,10 +209,13 @@ class TRexResult(Selection):
                 "Nothing is selected because no set of variables meets the target: the lowest "
                 f"estimated FDP is {estimates[sizes > 0].min():.3f}."
             )
-        penalised = " after the dependency penalty" if "+DA+" in self.method else ""
+        if "+DA+" not in self.method:
+            return "Nothing is selected because no variable beat the dummies in more than half of the experiments."
         return (
-            "Nothing is selected because no variable beat the dummies in more than half of the "
-            f"experiments{penalised}."
+            "Nothing is selected because no variable kept more than half of the votes after the "
+            "dependency penalty. It halves the votes of a variable that has no correlated neighbour, "
+            "or one that votes alike. Use method='trex' for independent columns, and find_signals "
+            "for correlated ones."
         )
 
     def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
@@ -199,7 +230,7 @@ class ScreenResult(Selection):
 
     Attributes
     ----------
-    selected, selected_names, selected_var, names, coef, intercept
+    selected, selected_names, selected_var, names, coef, intercept, covariate_coef, covariate_names, notes
         As in `TRexResult`.
     FDR_estimate : float
         1 over the number selected, or 0.
@@ -212,18 +243,24 @@ class ScreenResult(Selection):
     """
 
     _FORMAT = "pyctrex.screen_trex"
+    # Version 1 did not record these options.
+    _ADDED: ClassVar[Mapping[str, Any]] = {**Selection._ADDED, **dict.fromkeys(("center", "dummy_type", "parallel_process", "parallel_max_cores", "verbose"))}
 
     FDR_estimate: float
     beta_mat: Array
     dummy_beta_mat: Array
     conf_level: float
     bootstrap: bool
+    center: bool | None
+    dummy_type: str | None
+    _betas: Packed
+    _dummy_betas: Packed
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
         return {
             **super()._derived(),
-            "beta_mat": lambda: spread(*self["_betas"]),
-            "dummy_beta_mat": lambda: spread(*self["_dummy_betas"]),
+            "beta_mat": lambda: spread(*self._betas),
+            "dummy_beta_mat": lambda: spread(*self._dummy_betas),
         }
 
     def _lines(self) -> list[str]:
@@ -249,12 +286,15 @@ class ExperimentsResult(Fields):
     rand_exp_last_betas_mat: Array
     dummy_rand_exp_last_betas_mat: Array | None
     lars_state_list: Any
+    _shares: Packed
+    _betas: Packed
+    _dummy_betas: Packed | None
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
         return {
-            "phi_T_mat": lambda: spread(*self["_shares"]).T,
-            "rand_exp_last_betas_mat": lambda: spread(*self["_betas"]),
+            "phi_T_mat": lambda: spread(*self._shares).T,
+            "rand_exp_last_betas_mat": lambda: spread(*self._betas),
             "dummy_rand_exp_last_betas_mat": lambda: (
-                None if self["_dummy_betas"] is None else spread(*self["_dummy_betas"])
+                None if self._dummy_betas is None else spread(*self._dummy_betas)
             ),
         }

@@ -1,5 +1,6 @@
 """Screen-T-Rex: one round of experiments, with an estimate of the FDR in place of a target."""
 
+import inspect
 import math
 from typing import Any
 
@@ -9,27 +10,27 @@ from scipy.special import ndtri
 from pyctrex._utils.checks import check_choice, check_flag, check_int
 from pyctrex._utils.inputs import as_numeric
 from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray, spans
+from pyctrex._utils.inputs import MatrixLike, VectorLike
 from pyctrex._utils.seeds import Seed, as_generator, as_stream
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.outcomes import SparseRows, coefficient_tables
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import ScreenResult, spread
-from pyctrex.selector.selection import make_augmentation, penalty_for, selection_fields
+from pyctrex.selector.selection import make_augmentation, method_fields, penalty_for, selection_fields
 from pyctrex.selector.votes import Tally
 
-_REPORTED = ("K", "method", "type", "corr_max", "lambda_2_lars", "rho_thr_DA", "eps", "dummies")
 
 
 def screen_trex(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: VectorLike,
     *,
     K: int = 20,
     R: int = 1000,
     method: str = "trex",
     bootstrap: bool = False,
-    conf_level_grid: Any = None,
+    conf_level_grid: VectorLike | None = None,
     cor_coef: float | None = None,
     type: str = "lar",
     corr_max: float = 0.5,
@@ -43,6 +44,9 @@ def screen_trex(
     dummies: str = "auto",
     dummy_type: str = "Complex Gaussian",
     center: bool = True,
+    covariates: MatrixLike | VectorLike | None = None,
+    sample_weight: VectorLike | str | None = None,
+    row_groups: VectorLike | None = None,
 ) -> ScreenResult:
     """Screen for variables with T = 1 and L = p, and estimate the FDR of the outcome.
 
@@ -65,6 +69,11 @@ def screen_trex(
     -------
     ScreenResult
 
+    References
+    ----------
+    Machkour, Muma and Palomar (2023), "False Discovery Rate Control for Fast Screening of
+    Large-Scale Genomics Biobanks", IEEE Statistical Signal Processing Workshop, 666-670.
+
     Examples
     --------
     >>> import pyctrex as px
@@ -77,7 +86,7 @@ def screen_trex(
     options, stream = Options.from_arguments({**locals(), "GVS_type": "EN"}), as_stream(seed)
     R, bootstrap = check_int("R", R, 1), check_flag("bootstrap", bootstrap)
     confidences = _check_confidences(conf_level_grid)
-    problem = open_problem(X, y, options, unit_sd=True)
+    problem = open_problem(X, y, options, unit_sd=True, arguments=locals())
     penalty, cor_coef = penalty_for(problem, options)
     augmentation = make_augmentation(problem, options, stream)
     experiments = RandomExperiments(augmentation, options.K, keep_coefficients=True)
@@ -92,9 +101,9 @@ def screen_trex(
     if bootstrap and len(sample):  # on an exact fit no dummy enters, and the vote stands
         centre, radii = _confidence_regions(sample, confidences, R, as_generator(stream))
         selected, conf_level = _outside(betas, centre, radii, confidences, len(selected))
-    fields = {name: getattr(options, name) for name in _REPORTED}
+    fields = {name: value for name, value in vars(options).items() if name in _ARGUMENTS}
     return ScreenResult(
-        **fields | selection_fields(augmentation, selected, cor_coef),
+        **fields | selection_fields(problem, selected) | method_fields(augmentation, cor_coef),
         FDR_estimate=1 / len(selected) if len(selected) else 0.0,
         Phi=votes,
         R=R,
@@ -103,6 +112,9 @@ def screen_trex(
         _betas=tuple(betas),
         _dummy_betas=tuple(dummy_betas),
     )
+
+
+_ARGUMENTS = inspect.signature(screen_trex).parameters
 
 
 def _check_confidences(grid: Any) -> FloatArray:

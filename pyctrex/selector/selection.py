@@ -1,6 +1,7 @@
 """Run the calibrated selector on one problem, and describe the outcome."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyctrex._utils.seeds import Stream
 from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
 from pyctrex.selector.calibration import Calibration, Rule, calibrate
 from pyctrex.selector.experiments import RandomExperiments
+from pyctrex.selector.assumptions import check_assumptions
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.results import TRexResult
@@ -21,6 +23,18 @@ from pyctrex.selector.votes import Penalty
 
 def make_augmentation(problem: Problem, options: Options, stream: Stream) -> Augmentation:
     """Return the augmentation that the method asks for."""
+    shaped_by = problem.shaped_by
+    if isinstance(stream, RRandom) and (new := shaped_by or " and ".join(problem.rows.in_use)):
+        raise ValueError(f"RRandom replays R, which does not offer {new}. Pass an integer seed.")
+    if shaped_by and options.method == "trex+GVS":
+        raise ValueError(
+            f"method='trex+GVS' draws dummies of its own, so it cannot work with {shaped_by}. "
+            "find_signals takes these rows and reports correlated columns as sets."
+        )
+    if shaped_by:
+        from pyctrex.selector.shaped import ShapedAugmentation
+
+        return ShapedAugmentation(problem, options, stream)
     if options.method != "trex+GVS":
         return PlainAugmentation(problem, options, stream)
     from pyctrex.selector.groups import GroupedAugmentation  # loads SciPy's clustering
@@ -38,22 +52,26 @@ def penalty_for(problem: Problem, options: Options) -> tuple[Penalty | None, flo
 
 
 def selection_fields(
-    augmentation: Augmentation, selected: IntArray, cor_coef: float
+    problem: Problem, selected: IntArray, withstands: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Return the fields that every `Selection` has, besides the options as given."""
-    problem = augmentation.problem
-    coef, intercept = problem.refit(selected)
-    fields = {
+    """Return the fields that every `Selection` has, and warn of the causes that it does not withstand."""
+    fit = problem.refit(selected)
+    return {
         "selected": selected,
-        "coef": coef,
-        "intercept": intercept,
-        "cor_coef": cor_coef,
+        "coef": fit.coef,
+        "intercept": fit.intercept,
+        "covariate_coef": fit.covariate_coef,
+        "covariate_names": list(problem.rows.covariate_names),
+        "notes": check_assumptions(problem, selected, fit.residual, withstands),
         "_num_variables": problem.columns.count,
         "_names": problem.names,
     }
-    return fields | (
-        {"lambda_2_lars": augmentation.penalty} if hasattr(augmentation, "penalty") else {}
-    )
+
+
+def method_fields(augmentation: Augmentation, cor_coef: float) -> dict[str, Any]:
+    """Return the options whose values a method works out."""
+    penalty = getattr(augmentation, "penalty", None)
+    return {"cor_coef": cor_coef} | ({} if penalty is None else {"lambda_2_lars": penalty})
 
 
 def select(
@@ -89,7 +107,7 @@ def select(
             f"in place of {np.setdiff1d(selected, safe).tolist()} (0-based)."
         )
     fields = {name: value for name, value in vars(options).items() if name != "standardize"}
-    fields |= selection_fields(augmentation, selected, cor_coef)
+    fields |= selection_fields(problem, selected) | method_fields(augmentation, cor_coef)
     fields |= _calibration_fields(outcome, penalty)
     return TRexResult(**fields, _constant_y=problem.y_scale == 0)
 

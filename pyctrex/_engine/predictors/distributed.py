@@ -1,4 +1,4 @@
-"""Standardised columns over a Dask array. X stays on the workers, in blocks of whole columns.
+"""Standardised columns over a Dask cluster. X stays on the workers, in blocks of whole columns.
 
 Each block runs the code of an in-memory matrix. Only vectors of length n, short rankings and
 gathered columns travel. Every task is pure, so Dask rebuilds whatever a lost worker held.
@@ -20,6 +20,8 @@ from pyctrex._engine.predictors.columns import (
     merge,
 )
 from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.streamed import unmasked
 from pyctrex._utils.numerics import Array, IntArray, double_dtype
 
 
@@ -64,24 +66,22 @@ class DaskSketch:
         return merge(dask.compute(*tasks, optimize_graph=False), query.limit)
 
 
-def _open_block(values: Any, settings: tuple[bool, bool, Array]) -> LocalColumns:
-    if np.ma.is_masked(values):  # the first pass then reports the first masked cell as missing
-        values = values.astype(double_dtype(values)).filled(np.nan)
-    return LocalColumns(values, *settings)
+def _open_block(values: Any, settings: tuple[bool, bool, Array, RowMap | None]) -> LocalColumns:
+    return LocalColumns(unmasked(values), *settings)
 
 
 class DaskColumns(StandardColumns):
     """A Dask array, measured in one pass that also multiplies it with the ``first`` vectors."""
 
-    def __init__(self, values: Any, center: bool, standardize: bool, first: Array) -> None:
+    def __init__(self, values: Any, center: bool, standardize: bool, first: Array, row_map: RowMap | None) -> None:
         if len(values.chunks[0]) > 1:
             values = values.rechunk({0: -1, 1: "auto"})
-        self.num_rows, self.count = values.shape
-        self.center, self.standardize, self._dtype = center, standardize, values.dtype
+        self.num_rows, self.count = first.shape[1], values.shape[1]
+        self.center, self.standardize = center, standardize
         widths = np.array(values.chunks[1])
         self._starts = (widths.cumsum() - widths)[widths > 0]
         parts = values.to_delayed().ravel()[widths > 0].tolist()
-        settings = _shared((center, standardize, first), parts)
+        settings = _shared((center, standardize, first, row_map), parts)
         self._blocks = dask.persist(*_tasks(_open_block, parts, settings), optimize_graph=False)
         parts = dask.compute(*_tasks(attrgetter("statistics"), self._blocks), optimize_graph=False)
         self.statistics = _combine(parts, self._starts.tolist())
@@ -95,10 +95,8 @@ class DaskColumns(StandardColumns):
         tasks = [
             dask.delayed(LocalColumns.raw, pure=False)(b, own) for b, own in wanted if len(own)
         ]
-        rows = np.empty((len(ids), self.num_rows), self._dtype)
-        if tasks:
-            rows[order] = np.concatenate(dask.compute(*tasks, optimize_graph=False))
-        return rows
+        parts = dask.compute(*tasks, optimize_graph=False) or [np.empty((0, self.num_rows))]
+        return np.concatenate(parts)[np.argsort(order)]
 
     def products(self, vectors: Array) -> Array:
         tasks = _tasks(LocalColumns.products, self._blocks, _shared(vectors, self._blocks))

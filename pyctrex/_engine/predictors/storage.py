@@ -1,11 +1,13 @@
 """Raw access to a matrix where it lies: in memory, memory-mapped or sparse. Nothing is copied."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from pyctrex._utils.inputs import is_dask
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spans
 from pyctrex._utils.workers import blas_threads, in_place_of_blas
 
@@ -22,20 +24,23 @@ class Moments(NamedTuple):
     pseudo: Array | None
 
 
-class Storage(Protocol):
+class Storage(ABC):
     """An n × p matrix."""
 
     shape: tuple[int, int]
     dtype: np.dtype[Any]
 
+    @abstractmethod
     def gather(self, ids: IntArray) -> Array:
         """Return some columns, as rows."""
 
+    @abstractmethod
     def products(self, vectors: Array, single: bool) -> Array:
         """Return ``vectors @ X``, in single precision if ``single``; real for real X."""
 
-    def moments(self, vectors: Array) -> Moments:
-        """Return ``vectors @ X`` and the columns' second moments, in one pass."""
+    @abstractmethod
+    def moments(self, vectors: Array, weights: FloatArray | None = None) -> Moments:
+        """Return ``vectors @ X`` and the columns' second moments, with row weights, in one pass."""
 
 
 def working_dtype(dtype: np.dtype[Any], single: bool) -> np.dtype[Any]:
@@ -45,7 +50,7 @@ def working_dtype(dtype: np.dtype[Any], single: bool) -> np.dtype[Any]:
     return np.dtype(np.float32 if single else np.float64)
 
 
-class DenseStorage:
+class DenseStorage(Storage):
     """A NumPy array or memory map of any numeric type and order, widened one tile at a time."""
 
     def __init__(self, values: Array) -> None:
@@ -89,7 +94,7 @@ class DenseStorage:
         self._scan(visit, dtype, len(vectors))
         return products
 
-    def moments(self, vectors: Array) -> Moments:
+    def moments(self, vectors: Array, weights: FloatArray | None = None) -> Moments:
         dtype, p = double_dtype(self), self.shape[1]
         vectors = vectors.astype(dtype, copy=False)
         products, squares = np.zeros((len(vectors), p), dtype), np.zeros(p)
@@ -97,6 +102,8 @@ class DenseStorage:
 
         def visit(rows: slice, columns: slice, tile: Array) -> None:
             products[:, columns] += _multiply(vectors[:, rows], tile)
+            if weights is not None:
+                tile = tile * np.sqrt(weights[rows, None])
             if self._by_column:
                 squares[columns] += np.vecdot(tile.T, tile.T).real
             elif pseudo is None:
@@ -116,7 +123,7 @@ def _multiply(vectors: Array, tile: Array) -> Array:
     return np.asarray((vectors[:, None] @ tile)[:, 0] if len(vectors) <= _FEW else vectors @ tile)
 
 
-class SparseStorage:
+class SparseStorage(Storage):
     """A SciPy sparse matrix. CSR and CSC are used in place; other formats become CSC."""
 
     def __init__(self, values: Any) -> None:
@@ -133,18 +140,24 @@ class SparseStorage:
         vectors = vectors.astype(working_dtype(self.dtype, single), copy=False)
         return np.ascontiguousarray((self._values.T @ vectors.T).T)
 
-    def _column_sums(self, data: Array) -> Array:
+    def _column_sums(self, data: Array, weights: FloatArray | None) -> Array:
         values = self._values
         same_pattern = type(values)((data, values.indices, values.indptr), shape=self.shape)
-        return np.asarray(same_pattern.T @ np.ones(self.shape[0]))
+        return np.asarray(same_pattern.T @ (np.ones(self.shape[0]) if weights is None else weights))
 
-    def moments(self, vectors: Array) -> Moments:
+    def moments(self, vectors: Array, weights: FloatArray | None = None) -> Moments:
         data = self._values.data.astype(double_dtype(self), copy=False)
-        pseudo = self._column_sums(data * data) if data.dtype.kind == "c" else None
-        squares = self._column_sums((data.conj() * data).real)
+        pseudo = self._column_sums(data * data, weights) if data.dtype.kind == "c" else None
+        squares = self._column_sums((data.conj() * data).real, weights)
         return Moments(self.products(vectors, single=False), squares, pseudo)
 
 
 def open_storage(values: Any) -> Storage:
-    """Wrap a NumPy array or a sparse matrix."""
+    """Wrap a NumPy array, a sparse matrix or a Dask array, unless that is done."""
+    if isinstance(values, Storage):
+        return values
+    if is_dask(values):
+        from pyctrex._engine.predictors.streamed import StreamedStorage
+
+        return StreamedStorage(values)
     return SparseStorage(values) if sparse.issparse(values) else DenseStorage(np.asarray(values))

@@ -1,0 +1,266 @@
+"""Check whether the dummies resemble the null columns, and say what to do if they do not.
+
+The checks read a few hundred columns, draw no random number and change no selection. Each one
+compares a statistic with what independent rows and columns would give by chance.
+"""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from scipy.special import betaincinv
+
+from pyctrex._engine.predictors.columns import Query
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms, unit_rows
+from pyctrex.selector.problem import Problem
+from pyctrex.selector.rows import spaced
+
+CAUSES = ("correlation", "scale", "dependence", "rare")
+
+_CHANCE = 0.002  # of a false alarm from one search for a large correlation
+_SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 256, 12, 2**19  # columns, and their numbers in all
+_SUSPECTS, _CANDIDATES = 16, 96  # columns whose rivals are sought, and among how many
+_CLOSE = 0.3  # a smaller correlation makes no rival, however many rows confirm it
+_FACTORS = 10  # principal components that count as structure of the columns, not of the rows
+_PROBES = 24  # rows whose twins are sought
+
+
+class AssumptionWarning(UserWarning):
+    """The data break an assumption of the selector, so the FDR may exceed its target.
+
+    The message gives what was seen and the remedy. The result keeps it in ``notes``.
+    """
+
+
+def check_assumptions(
+    problem: Problem, selected: IntArray, residual: Array, withstands: Collection[str] = ()
+) -> list[str]:
+    """Warn of each of `CAUSES` that the data show and the method does not withstand."""
+    if problem.y_scale == 0 or problem.num_variables < 2 or problem.columns.num_rows < 8:
+        return []
+    found = _Evidence(problem, selected, residual).findings(withstands)
+    notes = [note for cause, note in found if note and cause not in withstands]
+    for note in notes:
+        warn(note, AssumptionWarning)
+    return notes
+
+
+def _chance_correlation(dimension: float, trials: float, is_complex: bool) -> float:
+    """Return the correlation that the largest of so many independent pairs hardly ever reaches."""
+    kappa = 1.0 if is_complex else 0.5
+    rest = betaincinv(kappa * max(dimension - 1, 1), kappa, min(_CHANCE / trials, 0.5))
+    return float(np.sqrt(1 - rest))
+
+
+def _units(rows: Array) -> Array:
+    return unit_rows(rows, center=False).rows
+
+
+def _excess_kurtosis(units: Array) -> FloatArray:
+    squares = (units * units.conj()).real
+    gaussian = 2 if units.dtype.kind == "c" else 3
+    return np.asarray(units.shape[-1] * squared_norms(squares) - gaussian)
+
+
+class _Evidence:
+    """An even sample of the columns, in the user's own rows, and what it shows."""
+
+    def __init__(self, problem: Problem, selected: IntArray, residual: Array) -> None:
+        self._problem, self._selected, columns = problem, selected, problem.columns
+        self._n, self._dimension = len(problem.rows.kept), columns.num_rows - columns.center
+        self._complex = problem.complex_columns
+        size = min(max(_SAMPLE_NUMBERS // self._n, _MIN_SAMPLE), _SAMPLE)
+        self._ids = problem.usable[spaced(len(problem.usable), size)]
+        self._sample = self._lift(columns.gather(self._ids))
+        self._y, self._residual = self._lift(np.array([problem.y, residual]))
+
+    def _lift(self, mapped: Array) -> Array:
+        row_map = self._problem.row_map
+        return mapped if row_map is None or not len(row_map.basis) else row_map.lift(mapped)
+
+    def findings(self, withstands: Collection[str]) -> Iterator[tuple[str, str | None]]:
+        """Yield each cause with its note, or None if the data do not show it."""
+        rows, shared, dimension = self._problem.rows, None, float(self._dimension)
+        scales = np.ones(self._n) if rows.variances is None else np.sqrt(rows.variances)
+        # Rows do harm only by making null columns correlate with y more than dummies do.
+        if len(self._ids) >= _MIN_SAMPLE and (self._inflation() > 1.15 or rows.groups is not None):
+            structure = _Structure(self._sample, self._dimension, self._complex)
+            if unequal := structure.unequal_scale():
+                scales = structure.scales
+                yield "scale", unequal if rows.weights is None else None
+            if rows.groups is not None:
+                dimension = max(dimension / structure.redundancy, rows.groups.max())
+            elif dependent := structure.dependent_rows():
+                dimension /= structure.redundancy
+                yield "dependence", dependent
+            else:
+                shared = structure.shared_factors()
+        if "correlation" not in withstands:
+            notes = [self._rivals(np.maximum(scales, 1e-3), min(dimension, self._dimension)), shared]
+            yield "correlation", " ".join(filter(None, notes))
+        if "rare" not in withstands and not self._problem.permuted:
+            yield "rare", self._rare()
+
+    def _inflation(self) -> float:
+        """Return the columns' mean squared correlation with y, over that of dummies."""
+        squares = np.abs(self._sample @ self._y.conj()) ** 2 * self._dimension
+        return float(np.minimum(squares, 6).mean())  # true columns must not count for much
+
+    def _rivals(self, scales: FloatArray, dimension: float) -> str | None:
+        problem, columns = self._problem, self._problem.columns
+        # A rival of a column that predicts y predicts y too, so it is among the leading ones.
+        query = Query(np.ones((1, 1)), np.zeros(1), columns.statistics.blank, _CANDIDATES, 0.0)
+        leading, sizes = problem.y_sketch.rank(query)
+        suspects = self._selected[spaced(len(self._selected), _SUSPECTS)]
+        if not len(suspects):
+            stand_out = sizes > _chance_correlation(dimension, columns.count / 100, self._complex)
+            suspects = leading[stand_out][:3]
+        if not len(suspects):
+            return None
+        width = max(_SAMPLE_NUMBERS // self._n, 2)
+        suspects = suspects[:width]
+        own = _units(self._lift(columns.gather(suspects)) / scales)
+        chance = _chance_correlation(dimension, len(own) * columns.count, self._complex)
+        if len(leading) > width:  # with very many rows, one pass is cheaper than gathering them
+            products = np.abs(columns.products(columns.gather(suspects))[:, leading])
+            products[suspects[:, None] == leading] = 0
+            leading = leading[products.max(axis=0) > max(chance, _CLOSE) / 2]
+        best = (0.0, 0, 0)
+        for span in spans(len(leading), width):
+            ids = leading[span]
+            others = _units(self._lift(columns.gather(ids)) / scales)
+            products = np.abs(own.conj() @ others.T) * (suspects[:, None] != ids)
+            for i, j in enumerate(products.argmax(axis=1)):
+                if products[i, j] > max(chance, _CLOSE, best[0]) and _holds_up(own[i], others[j], chance):
+                    best = (products[i, j], suspects[i], ids[j])
+        if not best[0]:
+            return None
+        one, other = (problem.names[j] if problem.names else f"x{j}" for j in best[1:])
+        return (
+            f"Correlated columns: the {'selected' if len(self._selected) else 'leading'} column "
+            f"{one} has a close rival, {other}, with a correlation of {best[0]:.2f}. Dummies do not "
+            "stand for the neighbours of true columns, so the FDR may be far above its target. "
+            "Use pyctrex.find_signals(X, y)."
+        )
+
+    def _rare(self) -> str | None:
+        """A null correlation's excess kurtosis is the column's times the residual's, over n."""
+        n, residual = self._n, self._residual
+        if squared_norms(residual) < 1e-20:  # an exact fit leaves only rounding
+            return None
+        outlying = float(_excess_kurtosis(_units(residual[None]))[0])
+        if outlying < max(1.0, 5 * np.sqrt(24 / n)):
+            return None
+        tails = _excess_kurtosis(self._sample)
+        values = self._problem.storage.gather(self._ids)[:, self._problem.rows.kept]
+        rare = (values == np.median(values, axis=1, keepdims=True)).mean(axis=1) > 0.9
+        if max(np.mean(tails * rare), np.median(tails) / 8) * outlying / n < 0.3:
+            return None
+        kind = f"{rare.mean():.0%} of the columns are constant in nine rows of ten"
+        if not rare.any():
+            kind = f"the columns have an excess kurtosis of {np.median(tails):.0f}"
+        return (
+            f"Rare columns meet outlying residuals: {kind}, and the residuals have an excess "
+            f"kurtosis of {outlying:.0f}. Such columns fit outliers by chance more often than "
+            "Gaussian dummies do. Pass dummy_type='permuted'."
+        )
+
+
+def _holds_up(one: Array, other: Array, chance: float) -> bool:
+    """Tell whether two columns still correlate without the rows where both are outlying."""
+    products = np.abs(one * other)
+    ordinary = products < max(np.partition(products, -2)[-2], 0.15 * products.sum())
+    pair = _units(np.array([one, other]) * ordinary)
+    return bool(abs(np.vdot(*pair)) > chance)
+
+
+class _Structure:
+    """What a sample of unit columns shows once its rows are evened out and its factors removed.
+
+    Attributes
+    ----------
+    scales : ndarray of shape (n,)
+        The length of each row.
+    redundancy : float
+        The typical squared correlation of two columns, over that which independent rows give. It is
+        4 if every row appears four times.
+    """
+
+    def __init__(self, sample: Array, dimension: int, is_complex: bool) -> None:
+        self._sample, self._dimension, self._complex = sample, dimension, is_complex
+        lengths = np.sqrt(squared_norms(sample.T))
+        self.scales = np.maximum(lengths, 0.1 * np.median(lengths[lengths > 0]))
+        self.scales /= self.scales.mean()
+        even = _units(sample / self.scales)
+        gram = even @ even.conj().T
+        self._spectrum, vectors = np.linalg.eigh(gram)
+        count = min(_FACTORS, len(sample) // 8, dimension // 8)
+        leading = vectors[:, len(sample) - count :]
+        self._rest = even - leading @ (leading.conj().T @ even)
+        self.redundancy = self._typical_square(gram[np.triu_indices(len(gram), 1)]) * dimension
+        pairs = len(sample) * (len(sample) - 1) / 2
+        self._significant = 1 + max(0.2, 10 / np.sqrt(pairs))
+
+    def _typical_square(self, correlations: Array) -> float:
+        """Return the mean square that the median of some Gaussian correlations implies."""
+        return float(np.median(np.abs(correlations)) ** 2 / (np.log(2) if self._complex else 0.4549))
+
+    def unequal_scale(self) -> str | None:
+        """Rows differ in scale if two halves of the columns agree on which are large."""
+        squares = np.abs(self._rest * self.scales) ** 2
+        first, second = (half.sum(axis=0) / (half.sum() or 1) for half in np.array_split(squares, 2))
+        n, ranks = len(first), np.argsort(np.argsort([first, second]))
+        if n * first @ second - 1 < 0.15 or np.corrcoef(ranks)[0, 1] < max(4 / np.sqrt(n), 0.3):
+            return None
+        low, high = np.quantile(self.scales, [0.05, 0.95])
+        return (
+            f"Rows of unequal scale: the longest twentieth of the rows of X are {high / low:.1f} "
+            "times as long as the shortest, or more. Null columns then correlate with y more than "
+            "dummies do. Pass sample_weight='auto'; or, if you weighted the rows yourself, pass the "
+            "unweighted data and the weights as sample_weight."
+        )
+
+    def dependent_rows(self) -> str | None:
+        """Rows are dependent if they have twins, or span too few dimensions."""
+        if self.redundancy < self._significant:
+            return None
+        if (twins := self._twins()) > 0:
+            return (
+                f"Repeated or dependent rows: many rows of X have a twin, with a correlation of "
+                f"{twins:.2f}, and the {self._dimension + 1} rows are worth about "
+                f"{self._dimension / self.redundancy:.0f} independent ones. Pass row_groups, with "
+                "the subject, batch or stretch of time that each row belongs to."
+            )
+        rank = int((self._spectrum > 1e-9 * self._spectrum[-1]).sum())
+        if rank < min(len(self._sample), self._dimension / 1.1) and (
+            abs(np.log(self.redundancy * rank / self._dimension)) < 0.2
+        ):
+            return (
+                f"Dependent rows: the columns of X span only {rank} of {self._dimension} dimensions, "
+                "as they do once covariates are regressed out. Pass those as covariates, so that "
+                "the dummies lose the same dimensions."
+            )
+        return None
+
+    def _twins(self) -> float:
+        """The correlation that a quarter of the rows have with some other row; 0 if by chance."""
+        rows = _units(self._rest.T)
+        probes = spaced(len(rows), _PROBES)
+        nearest, squares = np.empty(len(probes)), np.empty(len(probes))
+        for place, probe in enumerate(probes):
+            products = np.delete(np.abs(rows @ rows[probe].conj()), probe)
+            nearest[place], squares[place] = products.max(), self._typical_square(products[:999])
+        dimension = min(1 / max(np.median(squares), 1e-9), rows.shape[1])
+        size = float(np.quantile(nearest, 0.75))
+        return size * (size > _chance_correlation(dimension, len(rows), self._complex))
+
+    def shared_factors(self) -> str | None:
+        """Any other structure that most pairs of columns share."""
+        typical = np.sqrt(self.redundancy / self._dimension)
+        if self.redundancy < max(self._significant, 1.5):
+            return None
+        return (
+            f"Shared structure: two columns typically have a correlation of {typical:.2f}, where "
+            f"chance gives {self._dimension**-0.5:.2f}. If you know its source, such as a batch or "
+            "a confounder, pass that as covariates; otherwise use pyctrex.find_signals(X, y)."
+        )

@@ -1,0 +1,201 @@
+"""What the user knows about the rows: covariates, weights and groups."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.storage import Storage
+from pyctrex._utils.checks import check_choice
+from pyctrex._utils.inputs import as_numeric, column_names, require_finite
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, unit_rows
+
+MIN_ROWS = 3
+ROW_ARGUMENTS = ("covariates", "sample_weight", "row_groups")
+_SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
+_SMALLEST_SCALE = 0.01  # relative to a typical row's variance, so that no row takes over
+_ALIKE = 0.03  # up to this squared coefficient of variation, the rows' variances count as equal
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The checked row arguments. Arrays have one entry for each of the ``kept`` rows.
+
+    Attributes
+    ----------
+    kept : ndarray
+        The rows of positive weight, out of ``total``.
+    weights : ndarray or None
+        None if they are all equal.
+    covariates : ndarray of shape (q, kept)
+    groups : ndarray or None
+        Group numbers from 0. None if every row stands alone.
+    automatic : bool
+        Whether ``sample_weight`` was ``"auto"``.
+    variances : ndarray or None
+        The variance of each row of the weighted X, with mean 1. None if they are alike, or if there
+        are no weights.
+    correlation : float
+        The correlation of the noise within groups, which `row_map` removes.
+    """
+
+    total: int
+    kept: IntArray
+    covariates: Array
+    covariate_names: tuple[str, ...] = ()
+    weights: FloatArray | None = None
+    groups: IntArray | None = None
+    automatic: bool = False
+    variances: FloatArray | None = None
+    correlation: float = 0.0
+
+    @property
+    def in_use(self) -> list[str]:
+        """The arguments that do more than drop rows."""
+        used = {
+            "covariates": len(self.covariates) > 0,
+            "sample_weight": self.weights is not None,
+            "row_groups": self.groups is not None,
+        }
+        return [name for name, holds in used.items() if holds]
+
+    def row_map(self, center: bool) -> RowMap | None:
+        """Return the map of the rows, or None if they stay as they are."""
+        if not self.in_use:
+            return None if len(self.kept) == self.total else RowMap(self.total, self.kept)
+        row_map = RowMap(
+            self.total,
+            self.kept,
+            None if self.weights is None else np.sqrt(self.weights),
+            self.covariates,
+            intercept=center,
+            groups=self.groups,
+            correlation=self.correlation,
+        )
+        if len(self.covariates) and row_map.num_rows < MIN_ROWS:
+            raise ValueError(
+                f"covariates has {len(self.covariates)} columns, which leave {row_map.num_rows} of "
+                f"the {len(self.kept)} rows' degrees of freedom; selection needs {MIN_ROWS}. "
+                "Pass fewer covariates, with one row per observation."
+            )
+        return row_map
+
+    def measured(self, storage: Storage, center: bool) -> Self:
+        """Fill in what depends on X: automatic weights, and ``variances``."""
+        if self.weights is None and not self.automatic:
+            return self
+        n, p = storage.shape
+        sample = storage.gather(spaced(p, max(_SAMPLE_NUMBERS // n, 64)))
+        sample = sample[np.isfinite(sample).all(axis=1)]  # the first pass reports the others
+        rows = self
+        # The columns' means and lengths depend on the weights, so the weights take a few rounds.
+        for _ in range(3 if self.automatic else 0):
+            weights = 1.0 if rows.weights is None else rows.weights
+            own = rows._variances(sample, center) / weights
+            own = np.maximum(own, _SMALLEST_SCALE * np.median(own[own > 0]))
+            rows = replace(rows, weights=own.min() / own)
+        variances = rows._variances(sample, center)
+        return replace(rows, variances=variances if variances.var() > _ALIKE else None)
+
+    def _variances(self, sample: Array, center: bool) -> FloatArray:
+        weights = np.ones(len(self.kept)) if self.weights is None else self.weights
+        row_map = replace(self, weights=weights, correlation=0.0).row_map(center)
+        assert row_map is not None
+        units = unit_rows(row_map.lift(row_map.apply(sample)), center=False).rows
+        freedom = 1 - (np.abs(row_map.basis) ** 2).sum(axis=0)
+        if not units.any():
+            return np.ones(len(weights))
+        variances: FloatArray = (np.abs(units) ** 2).sum(axis=0) / np.maximum(freedom, 1e-6)
+        return variances / variances.mean()
+
+
+def spaced(total: int, count: int) -> IntArray:
+    """Return at most ``count`` evenly spaced numbers below ``total``."""
+    count = min(count, total)
+    return np.arange(count) * total // count
+
+
+def check_row_arguments(
+    n: int,
+    covariates: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    row_groups: ArrayLike | None = None,
+) -> Rows:
+    """Check the row arguments of a selector, for an X of ``n`` rows."""
+    automatic = isinstance(sample_weight, str)
+    if automatic:
+        check_choice("sample_weight", sample_weight, ("auto",))
+    weights = np.ones(n) if automatic or sample_weight is None else _check_weights(sample_weight, n)
+    kept = np.flatnonzero(weights)
+    values, names = _check_covariates(covariates, n)
+    return Rows(
+        n,
+        kept,
+        values[:, kept],
+        names,
+        weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
+        None if row_groups is None else _check_groups(row_groups, n, kept),
+        automatic,
+    )
+
+
+def _require_rows(name: str, values: Array, n: int, matrix: bool = False) -> None:
+    if values.shape[:1] != (n,) or values.ndim > 2 or not (matrix or values.size == n):
+        what = "one row" if matrix else "one entry"
+        raise ValueError(
+            f"{name} must have {what} for each of the {n} rows of X; got shape {values.shape}."
+        )
+
+
+def _check_weights(sample_weight: Any, n: int) -> FloatArray:
+    values = as_numeric("sample_weight", sample_weight)
+    _require_rows("sample_weight", values, n)
+    if values.dtype.kind == "c":
+        raise TypeError("sample_weight must be real; got complex numbers.")
+    require_finite("sample_weight", values)
+    weights = values.astype(float).ravel()
+    if (weights < 0).any():
+        row = int((weights < 0).argmax())
+        raise ValueError(f"sample_weight must not be negative; row {row} has {weights[row]:g}.")
+    if (positive := np.count_nonzero(weights)) < min(MIN_ROWS, n):
+        raise ValueError(
+            f"sample_weight must be above zero for at least {MIN_ROWS} rows; it is for {positive}."
+        )
+    return np.asarray(weights / weights.max())
+
+
+def _check_covariates(covariates: Any, n: int) -> tuple[Array, tuple[str, ...]]:
+    if covariates is None:
+        return np.empty((0, n)), ()
+    values = as_numeric("covariates", covariates)
+    _require_rows("covariates", values, n, matrix=True)
+    require_finite("covariates", values)
+    rows = values.reshape(n, -1).T.astype(double_dtype(values))
+    names = column_names(covariates)
+    if names is None and isinstance(name := getattr(covariates, "name", None), str):
+        names = (name,) if len(rows) == 1 else None
+    return (
+        rows if rows.imag.any() else rows.real,
+        names or tuple(f"z{j}" for j in range(len(rows))),
+    )
+
+
+def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray | None:
+    labels = np.asarray(row_groups, dtype=object)
+    _require_rows("row_groups", labels, n)
+    masked = np.ma.getmaskarray(row_groups).ravel() if np.ma.is_masked(row_groups) else None
+    numbers: dict[object, int] = {}
+    groups = np.empty(len(kept), np.intp)
+    for place, label in enumerate(labels.ravel()[kept]):
+        absent = label is None or type(label).__name__ == "NAType" or label != label or label == ""
+        if absent or (masked is not None and masked[kept[place]]):
+            raise ValueError(
+                f"row_groups has a missing label at row {kept[place]} (counting from 0). "
+                "Give a row that stands alone a label of its own."
+            )
+        groups[place] = numbers.setdefault(label, len(numbers))
+    if len(numbers) == 1:
+        raise ValueError("row_groups puts all rows in one group; it needs at least two.")
+    return groups if len(numbers) < len(kept) else None

@@ -1,0 +1,176 @@
+"""Dummies for rows that are not alike: whatever shapes the null columns shapes the dummies too."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyctrex._engine.dummies.explicit import COMPLEX, StoredDummies
+from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
+from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
+from pyctrex._utils.seeds import Stream, as_generator, split
+from pyctrex.selector.augmentation import DummyStore, PlainAugmentation, dummy_law
+from pyctrex.selector.options import PERMUTED, Options
+from pyctrex.selector.problem import Problem
+from pyctrex.selector.rows import spaced
+
+_SAMPLE = 1000  # columns whose split of variance the dummies copy
+_SIMILAR = 1.0  # groups trade places if their total variances are within about this in logarithm
+
+
+class ShapedAugmentation(PlainAugmentation):
+    """The variables against permuted dummies, or Gaussian ones with the shape of X's rows."""
+
+    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
+        if options.dummies == "lazy":
+            raise ValueError(
+                f"dummies='lazy' is not possible with {problem.shaped_by}, as the dummies are not "
+                "spherical then. Use dummies='auto'."
+            )
+        super().__init__(problem, replace(options, dummies="auto", dummy_type=COMPLEX), stream)
+        self._store = (
+            _Permuted(problem, as_generator(stream), options.workers)
+            if options.dummy_type == PERMUTED
+            else _Gaussian(problem, options, stream)
+        )
+
+
+class _Gaussian:
+    """Gaussian dummies with the variances of X's rows, and its split between and within groups."""
+
+    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
+        rows, row_map = problem.rows, problem.row_map
+        assert row_map is not None
+        self._map, self._groups, law = row_map, rows.groups, dummy_law(problem, options)
+        reason = f"they must resemble the columns under {problem.shaped_by}"
+        self._draws = DummyStore(stream, len(rows.kept), law, reason, options.workers)
+        self._scales = np.ones(len(rows.kept)) if rows.variances is None else rows.variances**0.5
+        if rows.groups is not None:
+            sizes, n = np.bincount(rows.groups), len(rows.kept)
+            self._sums = sparse.csr_array((sizes[rows.groups] ** -0.5, (np.arange(n), rows.groups)))
+            ids = problem.usable[spaced(len(problem.usable), _SAMPLE)]
+            sample = row_map.lift(problem.columns.gather(ids)) / np.maximum(self._scales, 1e-3)
+            self._between, self._within = self._split(unit_rows(sample, False).rows, sizes)
+
+    def _split(self, units: Array, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Return each column's standard deviations along each group's mean, and across it.
+
+        They are those of a one-way analysis of variance, less the freedom that covariates take.
+        """
+        n, count = len(self._scales), len(sizes)
+        basis = self._map.basis @ self._sums
+        taken = (np.abs(basis) ** 2).sum(axis=0)
+        along = squared_norms(units @ self._sums)
+        freedom = n - count - (len(basis) - taken.sum())
+        within = np.maximum(1 - along, 0) / max(freedom, 1)
+        shared = (along - within * (1 - taken).sum()) / max(sizes @ (1 - taken), 1)
+        between = np.maximum(within[:, None] + shared[:, None] * sizes, 0)
+        return np.sqrt(between), np.sqrt(within)[:, None]
+
+    def _shape(self, draws: Array) -> Array:
+        shaped = draws
+        if self._groups is not None:
+            model = np.arange(len(draws)) % len(self._within)
+            within = self._within[model]
+            extra = (draws @ self._sums) * (self._between[model] - within)
+            shaped = draws * within + extra @ self._sums.T
+        mapped = self._map.project(shaped * self._scales)
+        return mapped.astype(np.result_type(draws, np.complex64) if self._map.is_complex else draws.dtype)
+
+    def fill(
+        self, num_experiments: int, count: int, make: Callable[[Array], Columns]
+    ) -> StoredDummies:
+        return self._draws.fill(num_experiments, count, lambda draws: make(self._shape(draws)))
+
+
+class _Permuted:
+    """Each p dummies are X with its rows permuted. They are read from X, and never stored."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, workers: int) -> None:
+        self._problem, self._rng, self._workers, rows = problem, rng, workers, problem.rows
+        self._map = problem.row_map or RowMap(rows.total, rows.kept)
+        self._groups = np.arange(len(rows.kept)) if rows.groups is None else rows.groups
+        self._sizes = np.bincount(self._groups)
+        # Weights may undo the scales of X's own rows, so a row takes the place of a similar one.
+        own = np.ones(len(rows.kept))
+        if rows.weights is not None:
+            own = (1.0 if rows.variances is None else rows.variances) / rows.weights
+        self._totals = np.log(np.maximum(np.bincount(self._groups, own), 1e-300))
+
+    def _permutation(self, rng: np.random.Generator) -> IntArray:
+        """Return the row that takes each row's place. Groups move whole, and are shuffled inside.
+
+        A group that takes the place of a larger one repeats some rows.
+        """
+        groups, sizes = self._groups, self._sizes
+        givers, takers = np.argsort(self._totals + _SIMILAR * rng.random((2, len(sizes))))
+        source = np.empty_like(sizes)
+        source[takers] = givers
+        shuffled, starts = np.lexsort((rng.random(len(groups)), groups)), sizes.cumsum() - sizes
+        ranks = np.argsort(np.argsort(groups, kind="stable")) - starts[groups]
+        rows: IntArray = shuffled[starts[source[groups]] + ranks % sizes[source[groups]]]
+        return self._map.rows[rows]
+
+    def fill(
+        self, num_experiments: int, count: int, make: Callable[[Array], Columns]
+    ) -> StoredDummies:
+        problem, columns = self._problem, self._problem.columns
+        require_memory(
+            16.0 * num_experiments * count,
+            f"The lengths of {num_experiments} times {count:,} permuted dummies",
+            "Lower max_num_dummies or K.",
+        )
+
+        def draw(rng: np.random.Generator) -> Columns:
+            maps = [
+                self._map.picking(self._permutation(rng))
+                for _ in range(0, count, problem.num_variables)
+            ]
+            blocks = [
+                LocalColumns(problem.storage, columns.center, columns.standardize, row_map=row_map)
+                for row_map in maps
+            ]
+            for block in blocks:
+                block.derotate = columns.derotate
+            return _SideBySide(blocks, problem.usable, count)
+
+        return StoredDummies([*map(draw, split(self._rng, num_experiments))], self._workers)
+
+
+class _SideBySide(Columns):
+    """The ``usable`` columns of several blocks, one block after another, up to ``count``."""
+
+    def __init__(self, blocks: Sequence[Columns], usable: IntArray, count: int) -> None:
+        self._blocks, self._usable = blocks, usable
+        self.num_rows, self.count = blocks[0].num_rows, count
+        parts = [block.statistics for block in blocks]
+        self.statistics = ColumnStatistics(
+            np.flatnonzero(np.concatenate([np.isin(usable, part.blank) for part in parts])[:count]),
+            max(part.reach for part in parts),
+            max(part.error for part in parts),
+        )
+
+    def _collect(self, ids: IntArray, read: Callable[[Columns, IntArray], Array]) -> Array:
+        homes, places = np.divmod(ids, len(self._usable))
+        parts = [
+            read(self._blocks[home], self._usable[places[homes == home]])
+            for home in np.unique(homes).tolist() or [0]
+        ]
+        return np.concatenate(parts)[np.argsort(np.argsort(homes, kind="stable"))]
+
+    def raw(self, ids: IntArray) -> Array:
+        return self._collect(ids, lambda block, own: block.raw(own))
+
+    def gather(self, ids: IntArray) -> Array:
+        return self._collect(ids, lambda block, own: block.gather(own))
+
+    def scales(self, ids: IntArray) -> Array:
+        return self._collect(ids, lambda block, own: block.scales(own))
+
+    def products(self, vectors: Array) -> Array:
+        parts = [block.products(vectors)[:, self._usable] for block in self._blocks]
+        return np.hstack(parts)[:, : self.count]
