@@ -41,14 +41,14 @@ def ct_lars(X: Array, y: Array, L: int) -> Iterator[Array]:
         inactive = np.setdiff1d(np.arange(p + L), A)
         j = inactive[np.abs(c[inactive]).argmax()]  # the most correlated
         C = np.abs(c[j])
-        if C <= 1e-12 * np.linalg.norm(y):  # y is fitted exactly
+        if 1e-12 * np.linalg.norm(y) >= C:  # y is fitted exactly
             break
         A.append(j)
         s = c[A] / np.abs(c[A])  # the complex signum
         X_A = X[:, A] * s  # the signum-aligned active variables
         ones = np.ones(len(A))
         inverse_ones = np.linalg.solve(X_A.conj().T @ X_A, ones)
-        L_A = (ones @ inverse_ones).real ** -0.5
+        L_A = float(inverse_ones.sum().real) ** -0.5
         w = L_A * inverse_ones
         u = X_A @ w  # the equiangular direction
         g = X.conj().T @ u
@@ -64,12 +64,12 @@ def ct_lars(X: Array, y: Array, L: int) -> Iterator[Array]:
 
 def step_size(c: Array, g: Array, C: float, L_A: float) -> float:
     """Return the least γ > 0 at which a column ties: |c − γ g| = C − γ L_A."""
-    # Squared, this is the quadratic a γ² − 2 b γ + d = 0.
-    a = L_A**2 - np.abs(g) ** 2
+    # Squared, this is a quadratic in γ with the roots d / (b ± √q).
     b = C * L_A - (c * g.conj()).real
     d = C**2 - np.abs(c) ** 2
+    q = np.abs(c * L_A - C * g) ** 2 - (c * g.conj()).imag ** 2
     with np.errstate(all="ignore"):
-        gamma = d / (b + np.sqrt(np.maximum(b**2 - a * d, 0)))
+        gamma = d / (b + np.sqrt(np.maximum(q, 0)))
     return float(gamma[gamma > 0].min(initial=C / L_A))
 
 
@@ -116,7 +116,7 @@ def ct_rex(
         return ct_lars(np.hstack([X, D]), y, L)  # Steps 2 and 3
 
     def vote(paths: list[Iterator[Array]]) -> FloatArray:  # Step 4
-        return np.array([next(path)[:p] != 0 for path in paths]).sum(0) / K
+        return np.asarray(np.mean([next(path)[:p] != 0 for path in paths], 0))
 
     # Raise L until T = 1 and v = 0.75 meet the target.
     V = np.minimum(0.5 + np.arange(K // 2 + 1) / K, 1 - EPS)
@@ -130,14 +130,18 @@ def ct_rex(
         if estimate_fdp(Phi, L, V[-1]) > alpha:
             break
         Phi = np.vstack([Phi, vote(paths)])
-    # Step 5: before the last T, the largest selection that meets it.
+    return Outcome(largest_selection(Phi, L, V, alpha), L, Phi)
+
+
+def largest_selection(Phi: FloatArray, L: int, V: FloatArray, alpha: float) -> IntArray:
+    """Step 5: the best (v, T) that meets the target, before the last T."""
     selected = np.empty(0, np.intp)
     for v in V:
         for T in range(1, max(len(Phi) - 1, 2)):
             larger = (Phi[T] > v).sum() >= len(selected)
             if larger and estimate_fdp(Phi[: T + 1], L, v) <= alpha:
                 selected = np.flatnonzero(Phi[T] > v)
-    return Outcome(selected, L, Phi)
+    return selected
 
 
 def standardise(X: Array, centre: bool = True) -> Array:

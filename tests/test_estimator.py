@@ -63,7 +63,8 @@ def test_selects_what_trex_selects(data, kind):
 
 def test_takes_the_options_of_trex_with_their_defaults():
     options = inspect.signature(px.trex).parameters
-    defaults = {name: option.default for name, option in options.items() if name not in ("X", "y")}
+    of_fit = ("X", "y", "covariates", "sample_weight", "row_groups")
+    defaults = {name: option.default for name, option in options.items() if name not in of_fit}
     assert px.TRexSelector().get_params() == {**defaults, "verbose": False, "random_state": None}
 
 

@@ -1,11 +1,11 @@
 """The fast engine agrees with the paper's algorithm on the same dummies."""
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyctrex as px
 from pyctrex import reference
+from pyctrex.selector import selection
 
 
 @pytest.mark.parametrize("rho", [0, 0.8])
@@ -32,13 +32,13 @@ def test_lazy_experiments_follow_algorithm_1(make_data, is_complex):
     [(50, 40, 5, 0.2, 10), (40, 25, 3, 0.1, 7), (60, 12, 8, 0.3, 8), (30, 30, 0, 0.2, 6)],
 )
 @pytest.mark.parametrize("seed", [1, 2])
-def test_selector_equals_the_reference(make_data, monkeypatch, is_complex, n, p, true, alpha, K, seed):
-    from pyctrex.selector import selection
-
+def test_selector_equals_the_reference(
+    make_data, monkeypatch, is_complex, n, p, true, alpha, K, seed
+):
     # RRandom hands both the same dummies. R's tie-break, which it also brings, is no part of it.
     rule = selection.Rule
     monkeypatch.setattr(selection, "Rule", lambda **own: rule(**own | {"replay_r": False}))
-    X, y = make_data(n, p, true, is_complex=is_complex, seed=seed)
+    X, y = make_data(n, p, true, 0.5, is_complex=is_complex, seed=seed)
     stream = px.RRandom(seed)
     plain = reference.ct_rex(X, y, alpha, K, lambda L: px.add_dummies(X, L, seed=stream)[:, p:])
     fast = px.trex(X, y, alpha, K=K, seed=px.RRandom(seed))

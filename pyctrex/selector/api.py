@@ -5,11 +5,10 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
-from pyctrex._utils.checks import check_choice
-from pyctrex._utils.numerics import EPS
 from pyctrex._utils.inputs import MatrixLike, VectorLike
+from pyctrex._utils.numerics import EPS
 from pyctrex._utils.seeds import Seed, as_stream
-from pyctrex.selector.options import METHODS, Options
+from pyctrex.selector.options import Options
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
@@ -114,6 +113,7 @@ def trex(
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     covariates : array_like of shape (n, q) or (n,), optional
         Variables that are always in the model and never selected. They may depend on each other.
+        Categories and text in a pandas frame get one 0/1 column for each label but the first.
     sample_weight : array_like of shape (n,) or "auto", optional
         Each row's weight in the sum of squares; 0 drops it. ``"auto"`` evens out the scales of the
         rows of X.
@@ -221,7 +221,9 @@ def ctrex(X: MatrixLike, y: VectorLike, tFDR: float = 0.1, **options: Any) -> TR
     return _run(X, y, Options.from_ctrex({**options, "tFDR": tFDR}), options)
 
 
-def _run(X: MatrixLike, y: VectorLike, options: Options, arguments: Mapping[str, Any]) -> TRexResult:
+def _run(
+    X: MatrixLike, y: VectorLike, options: Options, arguments: Mapping[str, Any]
+) -> TRexResult:
     stream = as_stream(arguments.get("seed"))
     problem = open_problem(X, y, options, unit_sd=True, arguments=arguments)
     return select(problem, options, stream, penalty_for(problem, options))

@@ -41,7 +41,7 @@ def check_assumptions(
     found = _Evidence(problem, selected, residual).findings(withstands)
     notes = [note for cause, note in found if note and cause not in withstands]
     for note in notes:
-        warn(note, AssumptionWarning)
+        warn(AssumptionWarning(note))  # type: ignore[arg-type]
     return notes
 
 
@@ -96,7 +96,10 @@ class _Evidence:
             else:
                 shared = structure.shared_factors()
         if "correlation" not in withstands:
-            notes = [self._rivals(np.maximum(scales, 1e-3), min(dimension, self._dimension)), shared]
+            notes = [
+                self._rivals(np.maximum(scales, 1e-3), min(dimension, self._dimension)),
+                shared,
+            ]
             yield "correlation", " ".join(filter(None, notes))
         if "rare" not in withstands and not self._problem.permuted:
             yield "rare", self._rare()
@@ -131,15 +134,17 @@ class _Evidence:
             others = _units(self._lift(columns.gather(ids)) / scales)
             products = np.abs(own.conj() @ others.T) * (suspects[:, None] != ids)
             for i, j in enumerate(products.argmax(axis=1)):
-                if products[i, j] > max(chance, _CLOSE, best[0]) and _holds_up(own[i], others[j], chance):
+                if products[i, j] > max(chance, _CLOSE, best[0]) and _holds_up(
+                    own[i], others[j], chance
+                ):
                     best = (products[i, j], suspects[i], ids[j])
         if not best[0]:
             return None
         one, other = (problem.names[j] if problem.names else f"x{j}" for j in best[1:])
         return (
             f"Correlated columns: the {'selected' if len(self._selected) else 'leading'} column "
-            f"{one} has a close rival, {other}, with a correlation of {best[0]:.2f}. Dummies do not "
-            "stand for the neighbours of true columns, so the FDR may be far above its target. "
+            f"{one} has a close rival, {other}, with a correlation of {best[0]:.2f}. Dummies do "
+            "not stand for the neighbours of true columns, so the FDR may be far above its target. "
             "Use pyctrex.find_signals(X, y)."
         )
 
@@ -203,21 +208,27 @@ class _Structure:
 
     def _typical_square(self, correlations: Array) -> float:
         """Return the mean square that the median of some Gaussian correlations implies."""
-        return float(np.median(np.abs(correlations)) ** 2 / (np.log(2) if self._complex else 0.4549))
+        return float(
+            np.median(np.abs(correlations)) ** 2 / (np.log(2) if self._complex else 0.4549)
+        )
 
     def unequal_scale(self) -> str | None:
         """Rows differ in scale if two halves of the columns agree on which are large."""
         squares = np.abs(self._rest * self.scales) ** 2
-        first, second = (half.sum(axis=0) / (half.sum() or 1) for half in np.array_split(squares, 2))
+        first, second = (
+            half.sum(axis=0) / (half.sum() or 1) for half in np.array_split(squares, 2)
+        )
         n, ranks = len(first), np.argsort(np.argsort([first, second]))
-        if n * first @ second - 1 < 0.15 or np.corrcoef(ranks)[0, 1] < max(4 / np.sqrt(n), 0.3):
+        if n * first @ second - 1 < 0.15 or np.asarray(np.corrcoef(ranks))[0, 1] < max(
+            4 / np.sqrt(n), 0.3
+        ):
             return None
         low, high = np.quantile(self.scales, [0.05, 0.95])
         return (
-            f"Rows of unequal scale: the longest twentieth of the rows of X are {high / low:.1f} "
-            "times as long as the shortest, or more. Null columns then correlate with y more than "
-            "dummies do. Pass sample_weight='auto'; or, if you weighted the rows yourself, pass the "
-            "unweighted data and the weights as sample_weight."
+            f"Rows of unequal scale: the long rows of X are {high / low:.1f} times as long as the "
+            "short ones (95th and 5th percentile). Null columns then correlate with y more than "
+            "dummies do. Pass sample_weight='auto'; or, if you weighted the rows yourself, pass "
+            "the unweighted data and the weights as sample_weight."
         )
 
     def dependent_rows(self) -> str | None:
@@ -236,9 +247,9 @@ class _Structure:
             abs(np.log(self.redundancy * rank / self._dimension)) < 0.2
         ):
             return (
-                f"Dependent rows: the columns of X span only {rank} of {self._dimension} dimensions, "
-                "as they do once covariates are regressed out. Pass those as covariates, so that "
-                "the dummies lose the same dimensions."
+                f"Dependent rows: the columns of X span only {rank} of {self._dimension} "
+                "dimensions, as they do once covariates are regressed out. Pass those as "
+                "covariates, so that the dummies lose the same dimensions."
             )
         return None
 

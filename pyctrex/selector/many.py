@@ -1,7 +1,6 @@
 """Select for many responses at once."""
 
 import copy
-import inspect
 import math
 from dataclasses import replace
 from functools import partial
@@ -11,11 +10,10 @@ import numpy as np
 
 from pyctrex._engine.predictors.columns import StandardColumns
 from pyctrex._engine.predictors.relay import share_passes
-from pyctrex._utils.inputs import as_numeric, check_predictors, check_rows
+from pyctrex._utils.inputs import MatrixLike, as_numeric, check_rows
 from pyctrex._utils.numerics import Array, spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
-from pyctrex._utils.inputs import MatrixLike
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
 from pyctrex._utils.workers import blas_threads
 from pyctrex.selector.api import shows_options
@@ -82,7 +80,10 @@ def trex_many(
 
             jobs = list(zip(problems, streams[batch], strict=True))
             # Explicit dummies are too large to hold for several responses at once.
-            explicit = any(problem.shaped_by or why_explicit(problem, settings, stream) for problem, stream in jobs)
+            explicit = any(
+                problem.shaped_by or why_explicit(problem, settings, stream)
+                for problem, stream in jobs
+            )
             # A penalty learns its groups as it goes, which only one response may do at a time.
             threads = 1 if penalised[0] else min(blas_threads(size), _MAX_THREADS)
             for group in spans(len(jobs), 1 if explicit else _MAX_GROUP):

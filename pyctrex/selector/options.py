@@ -83,7 +83,9 @@ class Options:
             if theirs == "gvs_type":
                 value = check_choice(theirs, value, ("cEN", "cIEN", "EN", "IEN")).removeprefix("c")
             given[ours] = _CHECKS[ours](theirs, value)
-        method = check_choice("method", given.get("method", "trex"), ("ctrex", "ctrex+GVS", *METHODS))
+        method = check_choice(
+            "method", given.get("method", "trex"), ("ctrex", "ctrex+GVS", *METHODS)
+        )
         return cls.from_arguments(given | {"method": method.removeprefix("c")})
 
     def __post_init__(self) -> None:

@@ -16,20 +16,22 @@ from pyctrex._engine.predictors.columns import (
     noncircularity,
 )
 from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.storage import Storage, open_storage
 from pyctrex._utils.inputs import (
+    MatrixLike,
     Predictors,
+    VectorLike,
     check_predictors,
     check_response,
     is_dask,
     non_finite_error,
+    require_same_rows,
     warn,
 )
-from pyctrex._utils.numerics import Array, IntArray, leading_phases, unit_rows
+from pyctrex._utils.numerics import Array, IntArray, leading_phases, squared_norms, unit_rows
 from pyctrex.selector.options import PERMUTED, Options
-from pyctrex.selector.rows import MIN_ROWS, ROW_ARGUMENTS, Rows, check_row_arguments
-from pyctrex._engine.predictors.row_map import RowMap
-from pyctrex._engine.predictors.storage import Storage, open_storage
-from pyctrex._utils.inputs import MatrixLike, VectorLike, require_same_rows
+from pyctrex.selector.rows import MIN_ROWS, ROW_ARGUMENTS, Rows, check_row_arguments, spaced
 
 if TYPE_CHECKING:
     from pyctrex._engine.predictors.distributed import DaskColumns
@@ -154,7 +156,12 @@ def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> So
 
 
 def open_problem(
-    X: MatrixLike, y: VectorLike, options: Options, *, unit_sd: bool, arguments: Mapping[str, Any] | None = None
+    X: MatrixLike,
+    y: VectorLike,
+    options: Options,
+    *,
+    unit_sd: bool,
+    arguments: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Check X, y and any row ``arguments``, and take the column statistics of X in one pass."""
     source = open_source(X, options.center, {**(arguments or {}), "y": y})
@@ -186,6 +193,8 @@ def open_problems(
     else:
         columns = LocalColumns(storage, *arguments)
     complex_columns = _check_columns(source, columns)
+    if complex_columns and options.dummy_type != PERMUTED:
+        _check_circular(storage, columns)
     real_columns = not complex_columns and not (row_map and row_map.is_complex)
     columns.derotate = storage.dtype.kind == "c" and real_columns
     return [
@@ -223,24 +232,30 @@ def _check_columns(source: Source, columns: StandardColumns) -> bool:
     statistics, adjusted = columns.statistics, len(source.rows.covariates) > 0
     if statistics.fault is not None:
         raise non_finite_error("X", statistics.fault[:2], statistics.fault[2])
-    if not (usable := columns.count - len(statistics.blank)):
+    if len(statistics.blank) == columns.count:
         also = " or explained fully by the covariates" * adjusted
-        raise ValueError(f"Every column of X is constant{also}, so there is nothing to select from.")
+        raise ValueError(
+            f"Every column of X is constant{also}, so there is nothing to select from."
+        )
     if len(statistics.blank):
         blank = source.predictors.describe(statistics.blank)
         if adjusted:
             warn(f"Nothing is left of {blank} of X after the covariates; set aside.")
         else:
             warn(f"Constant {blank} of X set aside.")
-    if not statistics.is_complex:
-        return False
-    total, _ = statistics.noncircularity
-    # Circular columns reach about 2/n by chance.
-    if total / usable > 0.1 + 6 / columns.num_rows:
+    return statistics.is_complex
+
+
+def _check_circular(storage: Storage, columns: StandardColumns) -> None:
+    mean = columns.statistics.noncircularity[0] / (columns.count - len(columns.statistics.blank))
+    if mean < 0.1:
+        return
+    # By chance a circular unit column reaches about Σ|x|⁴, which is 2/n if it is Gaussian.
+    sample = unit_rows(storage.gather(spaced(columns.count, 32)), center=True).rows
+    if mean > 0.1 + 3 * squared_norms(np.abs(sample) ** 2).mean():
         warn(
             "The complex columns of X are far from circular: the root mean square of their "
-            f"circularity coefficients is {np.sqrt(total / usable):.2f}, where 0 is circular and 1 "
-            "is real. The dummies are circular, so the FDR may exceed its target. Select among "
-            "real and complex columns separately, or check the FDR by simulation."
+            f"circularity coefficients is {np.sqrt(mean):.2f}, where 0 is circular and 1 "
+            "is real. The dummies are circular, so the FDR may exceed its target. Pass "
+            "dummy_type='permuted', or select among real and complex columns separately."
         )
-    return True

@@ -35,7 +35,11 @@ class Selection(Fields):
     """What the results of all selectors share."""
 
     _VERSION = 2
-    _ADDED: ClassVar[Mapping[str, Any]] = {"covariate_coef": np.empty(0), "covariate_names": [], "notes": []}
+    _ADDED: ClassVar[Mapping[str, Any]] = {
+        "covariate_coef": np.empty(0),
+        "covariate_names": [],
+        "notes": [],
+    }
 
     selected: IntArray
     selected_names: list[str]
@@ -56,7 +60,9 @@ class Selection(Fields):
 
     def _derived(self) -> Mapping[str, Callable[[], Any]]:
         return {
-            "selected_var": lambda: spread(np.ones_like(self.selected), self.selected, self._num_variables),
+            "selected_var": lambda: spread(
+                np.ones_like(self.selected), self.selected, self._num_variables
+            ),
             "selected_names": lambda: self._name(self.selected.tolist()),
             "names": lambda: self._name(list(range(self._num_variables))),
         }
@@ -80,7 +86,9 @@ class Selection(Fields):
             self.selected_names, self.selected, self.Phi[self.selected], self.coef, strict=True
         )
         cells = [(name, str(j), f"{votes:.2f}", number(coef)) for name, j, votes, coef in rows]
-        return summarise([*self._lines(), *self._note_lines()], ("name", "index", "votes", "coefficient"), cells)
+        return summarise(
+            [*self._lines(), *self._note_lines()], ("name", "index", "votes", "coefficient"), cells
+        )
 
     def __repr__(self) -> str:
         return str(self.summary()) if self._given else f"{type(self).__name__}()"
@@ -158,7 +166,7 @@ class TRexResult(Selection):
     R_array: IntArray
     Phi_array_BT: FloatArray
     phi_T_array_BT: FloatArray
-    # With m variables that got a vote, G cut-offs (1 without a grid), and the t that changed a vote:
+    # With m variables that got a vote, G cut-offs (1 without a grid), and the t that changed votes:
     _voted: IntArray  # (m,), their columns
     _row_of_stop: IntArray  # (T_stop,), the position of each T among those t
     _votes: FloatArray  # (G, t, m), Φ
@@ -184,7 +192,9 @@ class TRexResult(Selection):
             "Phi": lambda: spread(self._chosen_votes, self._voted, self._num_variables),
             "Phi_prime": lambda: wide(self._deflated),
             "Phi_array_BT" if gridded else "Phi_mat": lambda: by_stop(self._votes),
-            "phi_T_array_BT" if gridded else "phi_T_mat": lambda: by_stop(self._shares).swapaxes(0, 1),
+            "phi_T_array_BT" if gridded else "phi_T_mat": lambda: by_stop(self._shares).swapaxes(
+                0, 1
+            ),
         }
 
     def _lines(self) -> list[str]:
@@ -200,7 +210,8 @@ class TRexResult(Selection):
 
     def _why_empty(self) -> str:
         if self._constant_y:
-            return f"Nothing is selected because y is constant{' after the covariates' * len(self.covariate_coef[:1])}."
+            adjusted = " after the covariates" if self.covariate_names else ""
+            return f"Nothing is selected because y is constant{adjusted}."
         gridded = "rho_grid" in self
         sizes = self.R_array if gridded else self.R_mat
         estimates = (self.FDP_hat_array_BT if gridded else self.FDP_hat_mat)[: len(sizes)]
@@ -210,12 +221,15 @@ class TRexResult(Selection):
                 f"estimated FDP is {estimates[sizes > 0].min():.3f}."
             )
         if "+DA+" not in self.method:
-            return "Nothing is selected because no variable beat the dummies in more than half of the experiments."
+            return (
+                "Nothing is selected because no variable beat the dummies in more than half of "
+                "the experiments."
+            )
         return (
             "Nothing is selected because no variable kept more than half of the votes after the "
-            "dependency penalty. It halves the votes of a variable that has no correlated neighbour, "
-            "or one that votes alike. Use method='trex' for independent columns, and find_signals "
-            "for correlated ones."
+            "dependency penalty. It halves the votes of a variable that has no correlated "
+            "neighbour, or one that votes alike. Use method='trex' for independent columns, and "
+            "find_signals for correlated ones."
         )
 
     def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
@@ -230,7 +244,9 @@ class ScreenResult(Selection):
 
     Attributes
     ----------
-    selected, selected_names, selected_var, names, coef, intercept, covariate_coef, covariate_names, notes
+    selected, selected_names, selected_var, names, notes
+        As in `TRexResult`.
+    coef, intercept, covariate_coef, covariate_names
         As in `TRexResult`.
     FDR_estimate : float
         1 over the number selected, or 0.
@@ -244,7 +260,12 @@ class ScreenResult(Selection):
 
     _FORMAT = "pyctrex.screen_trex"
     # Version 1 did not record these options.
-    _ADDED: ClassVar[Mapping[str, Any]] = {**Selection._ADDED, **dict.fromkeys(("center", "dummy_type", "parallel_process", "parallel_max_cores", "verbose"))}
+    _ADDED: ClassVar[Mapping[str, Any]] = {
+        **Selection._ADDED,
+        **dict.fromkeys(
+            ("center", "dummy_type", "parallel_process", "parallel_max_cores", "verbose")
+        ),
+    }
 
     FDR_estimate: float
     beta_mat: Array

@@ -1,5 +1,6 @@
 """What the user knows about the rows: covariates, weights and groups."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import Storage
 from pyctrex._utils.checks import check_choice
-from pyctrex._utils.inputs import as_numeric, column_names, require_finite
+from pyctrex._utils.inputs import as_numeric, column_names, non_finite_error, require_finite
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, unit_rows
 
 MIN_ROWS = 3
@@ -108,7 +109,7 @@ class Rows:
         if not units.any():
             return np.ones(len(weights))
         variances: FloatArray = (np.abs(units) ** 2).sum(axis=0) / np.maximum(freedom, 1e-6)
-        return variances / variances.mean()
+        return variances / float(variances.mean())
 
 
 def spaced(total: int, count: int) -> IntArray:
@@ -169,16 +170,28 @@ def _check_weights(sample_weight: Any, n: int) -> FloatArray:
 def _check_covariates(covariates: Any, n: int) -> tuple[Array, tuple[str, ...]]:
     if covariates is None:
         return np.empty((0, n)), ()
+    if hasattr(covariates, "iloc"):
+        covariates = _code_categories(covariates)
     values = as_numeric("covariates", covariates)
     _require_rows("covariates", values, n, matrix=True)
     require_finite("covariates", values)
     rows = values.reshape(n, -1).T.astype(double_dtype(values))
-    names = column_names(covariates)
-    if names is None and isinstance(name := getattr(covariates, "name", None), str):
-        names = (name,) if len(rows) == 1 else None
     return (
         rows if rows.imag.any() else rows.real,
-        names or tuple(f"z{j}" for j in range(len(rows))),
+        column_names(covariates) or tuple(f"z{j}" for j in range(len(rows))),
+    )
+
+
+def _code_categories(covariates: Any) -> Any:
+    """Give each label of pandas' categories and text, but the first, a 0/1 column."""
+    pandas = sys.modules["pandas"]
+    frame = covariates.to_frame(covariates.name or "z0") if covariates.ndim == 1 else covariates
+    if (missing := frame.isna().to_numpy()).any():
+        raise non_finite_error("covariates", np.argwhere(missing)[0], "a missing value")
+    return (
+        pandas.get_dummies(frame.infer_objects(), drop_first=True, dtype=float)
+        if frame.size
+        else frame
     )
 
 

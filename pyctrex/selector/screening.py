@@ -8,18 +8,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from pyctrex._utils.checks import check_choice, check_flag, check_int
-from pyctrex._utils.inputs import as_numeric
+from pyctrex._utils.inputs import MatrixLike, VectorLike, as_numeric
 from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray, spans
-from pyctrex._utils.inputs import MatrixLike, VectorLike
 from pyctrex._utils.seeds import Seed, as_generator, as_stream
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.outcomes import SparseRows, coefficient_tables
 from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import ScreenResult, spread
-from pyctrex.selector.selection import make_augmentation, method_fields, penalty_for, selection_fields
+from pyctrex.selector.selection import (
+    make_augmentation,
+    method_fields,
+    penalty_for,
+    selection_fields,
+)
 from pyctrex.selector.votes import Tally
-
 
 
 def screen_trex(

@@ -11,10 +11,10 @@ from pyctrex._utils.numerics import IntArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Stream
+from pyctrex.selector.assumptions import check_assumptions
 from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
 from pyctrex.selector.calibration import Calibration, Rule, calibrate
 from pyctrex.selector.experiments import RandomExperiments
-from pyctrex.selector.assumptions import check_assumptions
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.results import TRexResult
@@ -54,7 +54,7 @@ def penalty_for(problem: Problem, options: Options) -> tuple[Penalty | None, flo
 def selection_fields(
     problem: Problem, selected: IntArray, withstands: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Return the fields that every `Selection` has, and warn of the causes that it does not withstand."""
+    """Return the fields that every `Selection` has. Warn of the causes not in ``withstands``."""
     fit = problem.refit(selected)
     return {
         "selected": selected,

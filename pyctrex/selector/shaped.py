@@ -10,6 +10,7 @@ from pyctrex._engine.dummies.explicit import COMPLEX, StoredDummies
 from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.storage import working_dtype
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
 from pyctrex._utils.seeds import Stream, as_generator, split
@@ -32,11 +33,8 @@ class ShapedAugmentation(PlainAugmentation):
                 "spherical then. Use dummies='auto'."
             )
         super().__init__(problem, replace(options, dummies="auto", dummy_type=COMPLEX), stream)
-        self._store = (
-            _Permuted(problem, as_generator(stream), options.workers)
-            if options.dummy_type == PERMUTED
-            else _Gaussian(problem, options, stream)
-        )
+        store = _Permuted if options.dummy_type == PERMUTED else _Gaussian
+        self._store = store(problem, options, stream)  # type: ignore[assignment]
 
 
 class _Gaussian:
@@ -66,7 +64,7 @@ class _Gaussian:
         taken = (np.abs(basis) ** 2).sum(axis=0)
         along = squared_norms(units @ self._sums)
         freedom = n - count - (len(basis) - taken.sum())
-        within = np.maximum(1 - along, 0) / max(freedom, 1)
+        within = np.where(along < 1 - 1e-9, 1 - along, 0) / max(freedom, 1)
         shared = (along - within * (1 - taken).sum()) / max(sizes @ (1 - taken), 1)
         between = np.maximum(within[:, None] + shared[:, None] * sizes, 0)
         return np.sqrt(between), np.sqrt(within)[:, None]
@@ -79,7 +77,8 @@ class _Gaussian:
             extra = (draws @ self._sums) * (self._between[model] - within)
             shaped = draws * within + extra @ self._sums.T
         mapped = self._map.project(shaped * self._scales)
-        return mapped.astype(np.result_type(draws, np.complex64) if self._map.is_complex else draws.dtype)
+        # Rounding would lift dummies that are constant within groups out of the span of X.
+        return mapped.astype(working_dtype(mapped.dtype, single=self._groups is None), copy=False)
 
     def fill(
         self, num_experiments: int, count: int, make: Callable[[Array], Columns]
@@ -90,8 +89,9 @@ class _Gaussian:
 class _Permuted:
     """Each p dummies are X with its rows permuted. They are read from X, and never stored."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, workers: int) -> None:
-        self._problem, self._rng, self._workers, rows = problem, rng, workers, problem.rows
+    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
+        self._problem, self._rng, self._workers = problem, as_generator(stream), options.workers
+        rows = problem.rows
         self._map = problem.row_map or RowMap(rows.total, rows.kept)
         self._groups = np.arange(len(rows.kept)) if rows.groups is None else rows.groups
         self._sizes = np.bincount(self._groups)

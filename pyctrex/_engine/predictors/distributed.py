@@ -22,7 +22,7 @@ from pyctrex._engine.predictors.columns import (
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.streamed import unmasked
-from pyctrex._utils.numerics import Array, IntArray, double_dtype
+from pyctrex._utils.numerics import Array, IntArray
 
 
 def _tasks(function: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
@@ -73,7 +73,9 @@ def _open_block(values: Any, settings: tuple[bool, bool, Array, RowMap | None]) 
 class DaskColumns(StandardColumns):
     """A Dask array, measured in one pass that also multiplies it with the ``first`` vectors."""
 
-    def __init__(self, values: Any, center: bool, standardize: bool, first: Array, row_map: RowMap | None) -> None:
+    def __init__(
+        self, values: Any, center: bool, standardize: bool, first: Array, row_map: RowMap | None
+    ) -> None:
         if len(values.chunks[0]) > 1:
             values = values.rechunk({0: -1, 1: "auto"})
         self.num_rows, self.count = first.shape[1], values.shape[1]

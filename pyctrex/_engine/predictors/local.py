@@ -14,7 +14,15 @@ from pyctrex._engine.predictors.columns import (
 )
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import open_storage, working_dtype
-from pyctrex._utils.numerics import EPS, SINGLE_EPS, Array, IntArray, spans, squared_norms, unit_rows
+from pyctrex._utils.numerics import (
+    EPS,
+    SINGLE_EPS,
+    Array,
+    IntArray,
+    spans,
+    squared_norms,
+    unit_rows,
+)
 
 _CHUNK = 2**19  # numbers gathered at a time
 _CANCELS = 1e-4  # Σx² − n·mean² is trusted down to this share of Σx²
@@ -35,7 +43,12 @@ class LocalColumns(StandardColumns):
     """
 
     def __init__(
-        self, values: Any, center: bool, standardize: bool = True, first: Array | None = None, row_map: RowMap | None = None
+        self,
+        values: Any,
+        center: bool,
+        standardize: bool = True,
+        first: Array | None = None,
+        row_map: RowMap | None = None,
     ) -> None:
         self._storage = storage = open_storage(values)
         n, self.count = storage.shape
@@ -108,13 +121,17 @@ class LocalColumns(StandardColumns):
             np.flatnonzero(~usable), reach, float(error * reach), summary, fault
         )
 
-    def _fold(self, vectors: Array, with_covariates: bool = False) -> tuple[Array, Callable[[Array], Array]]:
+    def _fold(
+        self, vectors: Array, with_covariates: bool = False
+    ) -> tuple[Array, Callable[[Array], Array]]:
         """Return vectors to multiply the raw matrix with, and how to read the outcome."""
         if self.center:  # centring either factor of a product centres the other
             vectors = vectors - vectors.sum(axis=1, keepdims=True) / self.num_rows
         if self._map is not None:
             lifted = self._map.lift(vectors)
-            vectors = self._map.pull(np.vstack([lifted, self._map.basis]) if with_covariates else lifted)
+            vectors = self._map.pull(
+                np.vstack([lifted, self._map.basis]) if with_covariates else lifted
+            )
         if vectors.dtype.kind != "c" or self._storage.dtype.kind == "c":
             return vectors.conj(), lambda products: products
         half = len(vectors)

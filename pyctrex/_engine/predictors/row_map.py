@@ -62,7 +62,9 @@ class RowMap:
             entries = np.sqrt((1 - kept) / sizes)[groups]
             self._group_means = sparse.csr_array((entries, (np.arange(len(rows)), groups)))
         given = np.empty((0, len(rows))) if covariates is None else covariates
-        spanning = np.vstack([np.ones((int(intercept), len(rows))), unit_rows(given, intercept).rows])
+        spanning = np.vstack(
+            [np.ones((int(intercept), len(rows))), unit_rows(given, intercept).rows]
+        )
         self.basis, self._mirror = _basis_and_mirror(unit_rows(self.whiten(spanning), False).rows)
         self.num_rows = len(rows) - len(self.basis)
 
@@ -127,7 +129,7 @@ class RowMap:
 def _basis_and_mirror(units: Array) -> tuple[Array, Array]:
     """Return an orthonormal basis Q of the rows' span, and the rows W of a block reflection.
 
-    I − WᵀW̄ takes the span to the first coordinates, as one Householder reflection does for a vector.
+    I − WᵀW̄ takes the span to the first coordinates, as a Householder reflection does a vector.
     """
     if not len(units):
         return units, units

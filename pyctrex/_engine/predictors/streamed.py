@@ -34,7 +34,7 @@ class StreamedStorage(Storage):
     def _run(
         self, method: str, arguments: Callable[[slice, slice], tuple[Any, ...] | None]
     ) -> list[list[Any]]:
-        """Call a method on each chunk that has arguments; return a list for each strip of columns."""
+        """Call a method on each chunk that has arguments; return a list per strip of columns."""
         tasks = [
             [
                 dask.delayed(_visit, pure=False)(self._chunks[i, j], method, own)
