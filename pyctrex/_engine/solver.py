@@ -34,6 +34,8 @@ class Settings:
         No column is longer.
     ridge : bool
         The columns are in the form that `RidgeFactor` describes.
+    omp : bool
+        The path is that of `Pursuit`.
     """
 
     first_dummy: int
@@ -41,6 +43,7 @@ class Settings:
     lasso: bool = False
     reach: float = 1.0
     ridge: bool = False
+    omp: bool = False
 
     @property
     def max_steps(self) -> int:
@@ -119,7 +122,7 @@ class Solver:
         )
         drops = self._limit_by_drops(step, moving) if settings.lasso else []
         for pool in self._pools:
-            pool.race(step)
+            self._race(pool, step)
         for source in self.sources:
             source.reveal(step, self)
 
@@ -133,6 +136,9 @@ class Solver:
         for lane, position, distance in drops:
             if length[lane] == distance and self.max_corr[lane] > 0:
                 self.mark_leaving(lane, position)
+
+    def _race(self, pool: Pool, step: Step) -> None:
+        pool.race(step)
 
     def _limit_by_drops(self, step: Step, moving: BoolArray) -> list[tuple[int, int, float]]:
         """Stop each lane where a coefficient reaches zero; return (lane, position, distance)."""
@@ -169,16 +175,21 @@ class Solver:
             self.enter(ties)
             return
         # Of dependent columns that tie, the first in X wins, however they came into the pool.
-        order = np.lexsort((ties.ids, ties.lanes))
-        ranks = ranks_within(ties.lanes[order])
+        ties = ties.take(np.lexsort((ties.ids, ties.lanes)))
+        self._enter_tied(ties, ranks_within(ties.lanes))
+
+    def _enter_tied(self, ties: Ties, ranks: IntArray) -> None:
         for rank in range(ranks.max() + 1):
-            self.enter(Ties(*(field[order[ranks == rank]] for field in ties)))
+            self.enter(ties.take(ranks == rank))
 
     def enter(self, ties: Ties) -> None:
         """Make one column active in each of ``ties.lanes``, unless it depends on the others."""
-        phases = ties.correlations.conj() / np.abs(ties.correlations)
+        self._append(ties, ties.correlations.conj() / np.abs(ties.correlations))
+
+    def _append(self, ties: Ties, phases: Array) -> BoolArray:
         added = self.factor.append(ties.lanes, ties.ids, ties.columns, phases, self.direction)
         self.dummies[ties.lanes] += added & (ties.ids >= self.settings.first_dummy)
+        return added
 
     def _drop(self, lane: int) -> None:
         position, factor = self.leaving[lane], self.factor

@@ -112,6 +112,10 @@ class Ties(NamedTuple):
     columns: Array
     correlations: Array
 
+    def take(self, rows: IntArray | BoolArray) -> "Ties":
+        """Return some of the rows."""
+        return Ties(*(field[rows] for field in self))
+
 
 def ranks_within(lanes: IntArray) -> IntArray:
     """Number the repeats of each value in an ascending array: 0, 1, 2, ..."""
@@ -161,6 +165,13 @@ class Pool(ABC):
         """Shorten the step to where the first open column catches up."""
         self.slope = self._products(step.direction.conj())
         self.slope *= self.open
+        step.meet(self.correlation, self.slope)
+
+    def race_still(self, step: Step) -> None:
+        """Like `race`, for a residual that has jumped and now stands still."""
+        self.correlation = self._products(step.residual.conj())
+        self.correlation *= self.open
+        self.slope = np.zeros_like(self.correlation)
         step.meet(self.correlation, self.slope)
 
     def move(self, length: FloatArray) -> None:

@@ -115,7 +115,8 @@ class PlainAugmentation:
     def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
         self.problem, self._stream = problem, stream
         columns = problem.columns
-        self._lasso = check_path_type(options.type, problem.y.dtype.kind == "c")
+        self._omp = options.type == "omp"
+        self._lasso = not self._omp and check_path_type(options.type, problem.y.dtype.kind == "c")
         self._predictors = ScreenedPredictors(columns, problem.y, problem.y_sketch)
         # R's selector centres complex dummies only; an intercept centres every column.
         self._center = columns.center and (problem.complex_columns or not problem.unit_sd)
@@ -148,6 +149,7 @@ class PlainAugmentation:
             max_active=min(problem.num_variables + num_dummies, columns.num_rows - center),
             lasso=self._lasso,
             reach=max(columns.statistics.reach, dummies.reach),
+            omp=self._omp,
         )
         return AugmentedDesign(self._predictors, dummies, num_dummies, settings)
 
@@ -155,6 +157,11 @@ class PlainAugmentation:
         return self.problem.scales(ids)
 
     def dense(self, design: AugmentedDesign, dummies: Array) -> Design:
+        if self._omp:
+            raise ValueError(
+                "type='omp' has no tlars_model, which follows LARS, so lm_dummy and the items of "
+                "lars_state_list are not available with it. Use type='lar' or type='lasso'."
+            )
         problem, columns = self.problem, self.problem.columns
         ids = np.arange(columns.count)
         rows, y = columns.raw(ids), problem.y_mean + problem.y_scale * problem.y

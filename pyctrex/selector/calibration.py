@@ -10,6 +10,9 @@ from pyctrex._utils.numerics import EPS, BoolArray, FloatArray, IntArray
 from pyctrex.selector.votes import Penalty, Tally, deflated_votes, estimate_fdp, voting_levels
 
 _ROUNDING = 1e-12
+# OMP's experiments part ways after their first dummy, so null variables hardly ever gain a high
+# vote. The estimate then stays below the target for every T, and only patience ends the search.
+OMP_PATIENCE = 5
 
 
 class Experiments(Protocol):
@@ -38,6 +41,8 @@ class Rule:
         One more than the largest index of a variable, if that is not p.
     replay_r : bool
         Break the final tie as R does, even in favour of a cell that misses the target.
+    patience : int or None
+        Stop T after this many rounds in which no larger selection has met the target.
     """
 
     target: float
@@ -48,6 +53,7 @@ class Rule:
     width: int | None = None
     eps: float = EPS
     replay_r: bool = False
+    patience: int | None = None
 
 
 class Cell(NamedTuple):
@@ -144,6 +150,8 @@ def calibrate(
 
     max_stop = min(num_dummies, rule.max_stop or num_dummies)
     while len(surfaces) < max_stop and surfaces[-1].fdp[-1, watched] <= target:
+        if rule.patience is not None and _stale_rounds(surfaces, target) > rule.patience:
+            break
         advance(tally, num_dummies)
 
     eligible = surfaces[:-1] or surfaces
@@ -155,6 +163,12 @@ def calibrate(
     everything = np.arange(len(tally.columns))
     deflated = deflated_votes(tally, everything, rule.num_variables, num_dummies, eps)
     return Calibration(num_dummies, levels, tally, surfaces, deflated, cell, safe_cell)
+
+
+def _stale_rounds(surfaces: list[Surface], target: float) -> int:
+    """Count the rounds since the largest selection that meets the target first appeared."""
+    sizes = [surface.sizes.max(where=surface.fdp <= target, initial=0) for surface in surfaces]
+    return len(sizes) - 1 - int(np.argmax(sizes))
 
 
 def _last_cell(marked: BoolArray) -> Cell | None:

@@ -50,10 +50,10 @@ class RandomExperiments:
         self.design = design = self.augmentation.augment(self.count, num_dummies)
         if design.predictors is not self._predictors:
             self._predictors = design.predictors
-            self._trunk = design.predictors.trunk(design.settings, self._trunk_depth())
+            self._trunk = design.predictors.trunk(design.settings, self._deep_enough)
         self._departures = design.dummies.follow(self._trunk)
-        # Coefficients and drops are settled only at the knot after a dummy has entered.
-        self._settle = self._keep or design.settings.lasso
+        # LARS settles coefficients and drops only at the knot after a dummy has entered.
+        self._settle = (self._keep or design.settings.lasso) and not design.settings.omp
         self._steps = self._departures.steps
         self._stops: list[list[Stop]] = [[] for _ in range(self.count)]
         self._reached = np.zeros(self.count, np.intp)
@@ -67,11 +67,14 @@ class RandomExperiments:
             self._solver = self._trunk.fork(self._departures.steps, design.settings, sources)
         return self._solver
 
-    def _trunk_depth(self) -> float:
+    def _deep_enough(self, ratios: list[float]) -> bool:
         problem, design = self.augmentation.problem, self.design
         tail = (_LARGE_TRUNK_TAIL if design.predictors.large else _TRUNK_TAIL) / design.num_dummies
         power = problem.columns.num_rows * (1.0 if problem.complex_columns else 0.5)
-        return design.settings.reach * float(np.sqrt(1 - min(tail, 0.5) ** (1 / power)))
+        # The caps of LARS nearly hold one another, while each refit of OMP opens a new one.
+        caps = ratios if design.settings.omp else ratios[-1:]
+        tails = (max(1 - (ratio / design.settings.reach) ** 2, 0) ** power for ratio in caps)
+        return bool(sum(tails) >= min(tail, 0.5))
 
     def run(self, T: float) -> None:
         """Advance until every experiment has had T dummies or has ended."""

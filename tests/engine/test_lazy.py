@@ -16,9 +16,9 @@ from pyctrex.selector.problem import open_problem
 PATHS = 800
 
 
-def statistics(X, y, dummies, L, stops, seed):
+def statistics(X, y, dummies, L, stops, seed, type="lar"):
     """Return, for each stop and path, the number of variables and the size of the coefficients."""
-    options = Options(dummies=dummies)
+    options = Options(dummies=dummies, type=type)
     problem = open_problem(X, y, options, unit_sd=True)
     experiments = RandomExperiments(
         PlainAugmentation(problem, options, np.random.default_rng(seed)),
@@ -32,9 +32,9 @@ def statistics(X, y, dummies, L, stops, seed):
     return np.array(counts), np.array(sizes).round(9), experiments.design.dummies
 
 
-def smallest_p_value(X, y, L, stops):
-    counts, sizes, source = statistics(X, y, "lazy", L, stops, seed=1)
-    other_counts, other_sizes, _ = statistics(X, y, "explicit", L, stops, seed=2)
+def smallest_p_value(X, y, L, stops, type):
+    counts, sizes, source = statistics(X, y, "lazy", L, stops, seed=1, type=type)
+    other_counts, other_sizes, _ = statistics(X, y, "explicit", L, stops, seed=2, type=type)
     p_values = [stats.ks_2samp(a, b).pvalue for a, b in zip(sizes, other_sizes, strict=True)]
     p_values += [stats.mannwhitneyu(a, b).pvalue for a, b in zip(counts, other_counts, strict=True)]
     return min(p_values), source
@@ -45,17 +45,20 @@ def smallest_p_value(X, y, L, stops):
     [(60, 120, (1, 2, 4), False), (8, 600, (1, 3, 9), False), (20, 12, (1, 4, 8), True)],
     ids=["typical", "short steps", "across the switch"],
 )
-def test_paths_have_the_same_law(make_data, is_complex, p, L, stops, switches):
-    p_value, source = smallest_p_value(*make_data(24, p, is_complex=is_complex), L, stops)
+@pytest.mark.parametrize("type", ["lar", "omp"])
+def test_paths_have_the_same_law(make_data, is_complex, type, p, L, stops, switches):
+    p_value, source = smallest_p_value(*make_data(24, p, is_complex=is_complex), L, stops, type)
     assert p_value > 1e-3
     assert (len(source._blocks) > PATHS / 2) == switches
 
 
 @pytest.mark.parametrize("factor", [0.75, 1.3])
-def test_a_wrong_cap_mass_would_be_caught(make_data, is_complex, monkeypatch, factor):
+@pytest.mark.parametrize("type", ["lar", "omp"])
+def test_a_wrong_cap_mass_would_be_caught(make_data, is_complex, monkeypatch, type, factor):
     weight = caps.Sphere.weight
     monkeypatch.setattr(caps.Sphere, "weight", lambda self, edges: factor * weight(self, edges))
-    assert smallest_p_value(*make_data(24, 60, is_complex=is_complex), 120, (1, 2, 4))[0] < 1e-3
+    X, y = make_data(24, 60, is_complex=is_complex)
+    assert smallest_p_value(X, y, 120, (1, 2, 4), type)[0] < 1e-3
 
 
 @pytest.mark.parametrize("dimension", [3, 20])

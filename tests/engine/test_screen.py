@@ -6,21 +6,8 @@ from numpy.testing import assert_allclose
 
 import pyctrex as px
 from pyctrex._engine.predictors import screen
-from pyctrex._engine.predictors import screened as predictors
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screen import Anchors
-from pyctrex.selector import experiments
-
-
-@pytest.fixture(params=["passes", "anchors", "batches"])
-def screening(request, monkeypatch):
-    """Screen even small matrices, by each method."""
-    monkeypatch.setattr(screen, "_TAKE_ALL", 0)
-    monkeypatch.setattr(experiments, "_LARGE_TRUNK_TAIL", experiments._TRUNK_TAIL)
-    if request.param != "passes":
-        monkeypatch.setattr(predictors, "_SMALL", 0)
-    if request.param == "batches":
-        monkeypatch.setattr(predictors, "_BATCH_FROM", 1)
 
 
 @pytest.mark.usefixtures("screening")

@@ -1,5 +1,6 @@
 """X as a source of columns for the solver."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,13 +64,13 @@ class ScreenedPredictors:
                 ids.append(batch.ids[slots])
         return np.concatenate(columns), np.concatenate(ids), settled
 
-    def trunk(self, settings: Settings, depth: float) -> Trunk:
+    def trunk(self, settings: Settings, deep_enough: Callable[[list[float]], bool]) -> Trunk:
         """Return the dummy-free path.
 
         It is traced over the known columns and then checked as a whole, so that one pass serves
         all its knots. If a new column would have entered, it is traced again from there.
         """
-        trunk = Trunk(self._y, self._store, settings, depth)
+        trunk = Trunk(self._y, self._store, settings, deep_enough)
         while True:
             residuals, thresholds = trunk.questions()
             columns, ids, settled = self._ask(residuals, thresholds)
