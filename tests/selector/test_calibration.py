@@ -109,3 +109,16 @@ def test_complex_estimates_use_the_modulus(make_data):
     assert penalty_of(turned, y, method="trex+DA+AR1")[1] == pytest.approx(0.6, abs=0.02)
     mean = np.abs(np.corrcoef(X.T))[~np.eye(100, dtype=bool)].mean()
     assert penalty_of(turned, y, method="trex+DA+equi")[1] == pytest.approx(mean)
+
+
+class Growing(Unanimous):
+    """Ten variables always beat the dummies, and ten more do from T = 4 on."""
+
+    def votes(self, T):
+        return np.tile(np.arange(10 if T < 4 else 20), 20)
+
+
+@pytest.mark.parametrize(("patience", "rounds", "size"), [(2, 4, 10), (3, 8, 20), (None, 30, 20)])
+def test_patience_counts_from_the_last_gain(patience, rounds, size):
+    outcome = calibrate(Growing(0), Rule(0.2, 100, max_stop=30, patience=patience))
+    assert (len(outcome.surfaces), len(outcome.selected)) == (rounds, size)
