@@ -72,12 +72,14 @@ def test_every_selector_takes_omp(make_data, is_complex, assert_same_run):
     X, y = make_data(100, 200, 4, is_complex=is_complex)
     result = px.ctrex(X, y, type="omp", seed=0)
     assert result.type == "omp"
-    assert set(range(4)) <= set(result.selected) and len(result.selected) <= 5
+    assert set(range(4)) <= set(result.selected)
+    assert len(result.selected) <= 5
     assert not np.array_equal(result.Phi_mat, px.ctrex(X, y, seed=0).Phi_mat)
     assert_same_run(px.trex_many(X, y[:, None], 0.1, type="omp", seed=0)[0], result)
     for bootstrap in (False, True):
         screened = px.screen_trex(X, y, type="omp", bootstrap=bootstrap, seed=0)
-        assert set(range(4)) <= set(screened.selected) and len(screened.selected) <= 7
+        assert set(range(4)) <= set(screened.selected)
+        assert len(screened.selected) <= 7
 
 
 def test_what_needs_lars_refuses_omp(make_data):

@@ -118,7 +118,7 @@ class Growing(Unanimous):
         return np.tile(np.arange(10 if T < 4 else 20), 20)
 
 
-@pytest.mark.parametrize(("patience", "rounds", "size"), [(2, 4, 10), (3, 8, 20), (None, 30, 20)])
+@pytest.mark.parametrize(("patience", "rounds", "size"), [(1, 3, 10), (2, 7, 20), (None, 30, 20)])
 def test_patience_counts_from_the_last_gain(patience, rounds, size):
     outcome = calibrate(Growing(0), Rule(0.2, 100, max_stop=30, patience=patience))
     assert (len(outcome.surfaces), len(outcome.selected)) == (rounds, size)
