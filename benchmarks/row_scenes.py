@@ -68,7 +68,7 @@ def scaled(rng: Rng, is_complex: bool) -> Study:
 
 def regressed_out(rng: Rng, is_complex: bool) -> Study:
     X, Z = gaussian(rng, (150, 300), is_complex), gaussian(rng, (150, 50), is_complex)
-    y = _at_snr(rng, X, 8, 2) + Z.sum(axis=1)
+    y = _at_snr(rng, X, 8, 4) + Z.sum(axis=1)
     basis = np.linalg.qr(np.column_stack([np.ones(150), Z]))[0]
     rest = np.eye(150) - basis @ basis.conj().T
     return Study(rest @ X, rest @ y, np.arange(8), {"X": X, "y": y, "covariates": Z})

@@ -22,6 +22,7 @@ _SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 256, 12, 2**19  # columns, and their num
 _SUSPECTS, _CANDIDATES = 16, 96  # columns whose rivals are sought, and among how many
 _CLOSE = 0.3  # a smaller correlation makes no rival, however many rows confirm it
 _FACTORS = 10  # principal components that count as structure of the columns, not of the rows
+_SHORT = 0.3  # rows below this share of the mean length are nearly empty, and all look alike
 _PROBES = 24  # rows whose twins are sought
 
 
@@ -38,8 +39,8 @@ def check_assumptions(
     """Warn of each of `CAUSES` that the data show and the method does not withstand."""
     if problem.y_scale == 0 or problem.num_variables < 2 or problem.columns.num_rows < 8:
         return []
-    found = _Evidence(problem, selected, residual).findings(withstands)
-    notes = [note for cause, note in found if note and cause not in withstands]
+    found = dict(_Evidence(problem, selected, residual).findings(withstands))
+    notes = [note for cause in CAUSES if cause not in withstands and (note := found.get(cause))]
     for note in notes:
         warn(AssumptionWarning(note))  # type: ignore[arg-type]
     return notes
@@ -82,8 +83,7 @@ class _Evidence:
         """Yield each cause with its note, or None if the data do not show it."""
         rows, shared, dimension = self._problem.rows, None, float(self._dimension)
         scales = np.ones(self._n) if rows.variances is None else np.sqrt(rows.variances)
-        # Rows do harm only by making null columns correlate with y more than dummies do.
-        if len(self._ids) >= _MIN_SAMPLE and (self._inflation() > 1.15 or rows.groups is not None):
+        if len(self._ids) >= _MIN_SAMPLE and (self._inflated() or rows.groups is not None):
             structure = _Structure(self._sample, self._dimension, self._complex)
             if unequal := structure.unequal_scale():
                 scales = structure.scales
@@ -104,10 +104,17 @@ class _Evidence:
         if "rare" not in withstands and not self._problem.permuted:
             yield "rare", self._rare()
 
-    def _inflation(self) -> float:
-        """Return the columns' mean squared correlation with y, over that of dummies."""
-        squares = np.abs(self._sample @ self._y.conj()) ** 2 * self._dimension
-        return float(np.minimum(squares, 6).mean())  # true columns must not count for much
+    def _inflated(self) -> bool:
+        """Tell whether columns correlate more than dummies do: with y, or far more with each other.
+
+        If not, no structure of the rows can do harm, and the search for one is spared.
+        """
+        sample, half = self._sample, len(self._sample) // 2
+        with_y, in_pairs = (  # capped, so that a few true columns do not count for much
+            np.minimum(np.abs(products) ** 2 * self._dimension, 6).mean()
+            for products in (sample @ self._y.conj(), np.vecdot(sample[:half], sample[-half:]))
+        )
+        return bool(with_y > 1.15 or in_pairs > 3)
 
     def _rivals(self, scales: FloatArray, dimension: float) -> str | None:
         problem, columns = self._problem, self._problem.columns
@@ -194,8 +201,7 @@ class _Structure:
     def __init__(self, sample: Array, dimension: int, is_complex: bool) -> None:
         self._sample, self._dimension, self._complex = sample, dimension, is_complex
         lengths = np.sqrt(squared_norms(sample.T))
-        self.scales = np.maximum(lengths, 0.1 * np.median(lengths[lengths > 0]))
-        self.scales /= self.scales.mean()
+        self.scales = np.maximum(lengths / lengths.mean(), _SHORT)
         even = _units(sample / self.scales)
         gram = even @ even.conj().T
         self._spectrum, vectors = np.linalg.eigh(gram)
@@ -214,15 +220,13 @@ class _Structure:
 
     def unequal_scale(self) -> str | None:
         """Rows differ in scale if two halves of the columns agree on which are large."""
-        squares = np.abs(self._rest * self.scales) ** 2
-        first, second = (
-            half.sum(axis=0) / (half.sum() or 1) for half in np.array_split(squares, 2)
-        )
-        n, ranks = len(first), np.argsort(np.argsort([first, second]))
-        if n * first @ second - 1 < 0.15 or np.asarray(np.corrcoef(ranks))[0, 1] < max(
-            4 / np.sqrt(n), 0.3
-        ):
-            return None
+        for sample in self._sample, self._rest * self.scales:  # factors alone must not explain it
+            halves = np.array_split(np.abs(sample) ** 2, 2)
+            first, second = (half.sum(axis=0) / (half.sum() or 1) for half in halves)
+            n, ranks = len(first), np.argsort(np.argsort([first, second]))
+            agreement = np.asarray(np.corrcoef(ranks))[0, 1]
+            if n * first @ second - 1 < 0.15 or agreement < max(4 / np.sqrt(n), 0.3):
+                return None
         low, high = np.quantile(self.scales, [0.05, 0.95])
         return (
             f"Rows of unequal scale: the long rows of X are {high / low:.1f} times as long as the "
@@ -239,8 +243,8 @@ class _Structure:
             return (
                 f"Repeated or dependent rows: many rows of X have a twin, with a correlation of "
                 f"{twins:.2f}, and the {self._dimension + 1} rows are worth about "
-                f"{self._dimension / self.redundancy:.0f} independent ones. Pass row_groups, with "
-                "the subject, batch or stretch of time that each row belongs to."
+                f"{self._dimension / self.redundancy:.0f} independent ones. If rows share a "
+                "subject, a batch or a stretch of time, pass its label as row_groups."
             )
         rank = int((self._spectrum > 1e-9 * self._spectrum[-1]).sum())
         if rank < min(len(self._sample), self._dimension / 1.1) and (
@@ -255,7 +259,7 @@ class _Structure:
 
     def _twins(self) -> float:
         """The correlation that a quarter of the rows have with some other row; 0 if by chance."""
-        rows = _units(self._rest.T)
+        rows = _units(self._rest.T[self.scales > _SHORT])
         probes = spaced(len(rows), _PROBES)
         nearest, squares = np.empty(len(probes)), np.empty(len(probes))
         for place, probe in enumerate(probes):

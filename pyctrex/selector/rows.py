@@ -17,6 +17,7 @@ MIN_ROWS = 3
 ROW_ARGUMENTS = ("covariates", "sample_weight", "row_groups")
 _SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
 _SMALLEST_SCALE = 0.01  # relative to a typical row's variance, so that no row takes over
+_SIMILAR = 1.0  # rows trade places if the logarithms of their variances are within about this
 _ALIKE = 0.03  # up to this squared coefficient of variation, the rows' variances count as equal
 
 
@@ -87,20 +88,18 @@ class Rows:
         """Fill in what depends on X: automatic weights, and ``variances``."""
         if self.weights is None and not self.automatic:
             return self
-        n, p = storage.shape
-        sample = storage.gather(spaced(p, max(_SAMPLE_NUMBERS // n, 64)))
-        sample = sample[np.isfinite(sample).all(axis=1)]  # the first pass reports the others
-        rows = self
+        rows, sample = self, sample_columns(storage)
         # The columns' means and lengths depend on the weights, so the weights take a few rounds.
         for _ in range(3 if self.automatic else 0):
             weights = 1.0 if rows.weights is None else rows.weights
-            own = rows._variances(sample, center) / weights
+            own = rows.variances_in(sample, center) / weights
             own = np.maximum(own, _SMALLEST_SCALE * np.median(own[own > 0]))
             rows = replace(rows, weights=own.min() / own)
-        variances = rows._variances(sample, center)
+        variances = rows.variances_in(sample, center)
         return replace(rows, variances=variances if variances.var() > _ALIKE else None)
 
-    def _variances(self, sample: Array, center: bool) -> FloatArray:
+    def variances_in(self, sample: Array, center: bool) -> FloatArray:
+        """Return the variance of each weighted row in a sample of columns, with mean 1."""
         weights = np.ones(len(self.kept)) if self.weights is None else self.weights
         row_map = replace(self, weights=weights, correlation=0.0).row_map(center)
         assert row_map is not None
@@ -110,6 +109,29 @@ class Rows:
             return np.ones(len(weights))
         variances: FloatArray = (np.abs(units) ** 2).sum(axis=0) / np.maximum(freedom, 1e-6)
         return variances / float(variances.mean())
+
+    def shuffle(self, variances: FloatArray, rng: np.random.Generator) -> IntArray:
+        """Return the row that takes each row's place, one of similar variance.
+
+        Groups move whole and are shuffled inside. One that replaces a larger one repeats some rows.
+        """
+        groups = np.arange(len(self.kept)) if self.groups is None else self.groups
+        sizes, totals = np.bincount(groups), np.log(np.bincount(groups, variances) + 1e-300)
+        givers, takers = np.argsort(totals + _SIMILAR * rng.random((2, len(sizes))))
+        source = np.empty_like(sizes)
+        source[takers] = givers
+        if self.groups is None:
+            return source
+        shuffled, starts = np.lexsort((rng.random(len(groups)), groups)), sizes.cumsum() - sizes
+        ranks = np.argsort(np.argsort(groups, kind="stable")) - starts[groups]
+        return np.asarray(shuffled[starts[source[groups]] + ranks % sizes[source[groups]]])
+
+
+def sample_columns(storage: Storage) -> Array:
+    """Return enough columns of X to judge its rows by, without any that are not finite."""
+    n, p = storage.shape
+    sample = storage.gather(spaced(p, max(_SAMPLE_NUMBERS // n, 64)))
+    return np.asarray(sample[np.isfinite(sample).all(axis=1)])
 
 
 def spaced(total: int, count: int) -> IntArray:

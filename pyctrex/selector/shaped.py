@@ -10,7 +10,6 @@ from pyctrex._engine.dummies.explicit import COMPLEX, StoredDummies
 from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
-from pyctrex._engine.predictors.storage import working_dtype
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
 from pyctrex._utils.seeds import Stream, as_generator, split
@@ -20,7 +19,6 @@ from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import spaced
 
 _SAMPLE = 1000  # columns whose split of variance the dummies copy
-_SIMILAR = 1.0  # groups trade places if their total variances are within about this in logarithm
 
 
 class ShapedAugmentation(PlainAugmentation):
@@ -70,15 +68,15 @@ class _Gaussian:
         return np.sqrt(between), np.sqrt(within)[:, None]
 
     def _shape(self, draws: Array) -> Array:
-        shaped = draws
         if self._groups is not None:
+            # This widens them: rounded, dummies constant within groups would leave the span of X.
             model = np.arange(len(draws)) % len(self._within)
             within = self._within[model]
             extra = (draws @ self._sums) * (self._between[model] - within)
-            shaped = draws * within + extra @ self._sums.T
-        mapped = self._map.project(shaped * self._scales)
-        # Rounding would lift dummies that are constant within groups out of the span of X.
-        return mapped.astype(working_dtype(mapped.dtype, single=self._groups is None), copy=False)
+            draws = draws * within
+            draws += extra @ self._sums.T
+        draws *= self._scales.astype(draws.real.dtype)
+        return self._map.project(draws)
 
     def fill(
         self, num_experiments: int, count: int, make: Callable[[Array], Columns]
@@ -93,32 +91,16 @@ class _Permuted:
         self._problem, self._rng, self._workers = problem, as_generator(stream), options.workers
         rows = problem.rows
         self._map = problem.row_map or RowMap(rows.total, rows.kept)
-        self._groups = np.arange(len(rows.kept)) if rows.groups is None else rows.groups
-        self._sizes = np.bincount(self._groups)
         # Weights may undo the scales of X's own rows, so a row takes the place of a similar one.
         own = np.ones(len(rows.kept))
         if rows.weights is not None:
             own = (1.0 if rows.variances is None else rows.variances) / rows.weights
-        self._totals = np.log(np.maximum(np.bincount(self._groups, own), 1e-300))
-
-    def _permutation(self, rng: np.random.Generator) -> IntArray:
-        """Return the row that takes each row's place. Groups move whole, and are shuffled inside.
-
-        A group that takes the place of a larger one repeats some rows.
-        """
-        groups, sizes = self._groups, self._sizes
-        givers, takers = np.argsort(self._totals + _SIMILAR * rng.random((2, len(sizes))))
-        source = np.empty_like(sizes)
-        source[takers] = givers
-        shuffled, starts = np.lexsort((rng.random(len(groups)), groups)), sizes.cumsum() - sizes
-        ranks = np.argsort(np.argsort(groups, kind="stable")) - starts[groups]
-        rows: IntArray = shuffled[starts[source[groups]] + ranks % sizes[source[groups]]]
-        return self._map.rows[rows]
+        self._variances = own
 
     def fill(
         self, num_experiments: int, count: int, make: Callable[[Array], Columns]
     ) -> StoredDummies:
-        problem, columns = self._problem, self._problem.columns
+        problem, columns, rows = self._problem, self._problem.columns, self._problem.rows
         require_memory(
             16.0 * num_experiments * count,
             f"The lengths of {num_experiments} times {count:,} permuted dummies",
@@ -127,7 +109,7 @@ class _Permuted:
 
         def draw(rng: np.random.Generator) -> Columns:
             maps = [
-                self._map.picking(self._permutation(rng))
+                self._map.picking(rows.kept[rows.shuffle(self._variances, rng)])
                 for _ in range(0, count, problem.num_variables)
             ]
             blocks = [

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from pyctrex._engine.predictors.storage import working_dtype
 from pyctrex._utils.numerics import (
     EPS,
     Array,
@@ -90,8 +91,12 @@ class RowMap:
         return np.asarray(vectors - vectors @ self._group_means @ self._group_means.T)
 
     def _reflect(self, vectors: Array) -> Array:
-        reflected: Array = vectors - (vectors @ self._mirror.conj().T) @ self._mirror
-        return reflected
+        if not len(self._mirror):
+            return vectors
+        single = vectors.dtype in (np.float32, np.complex64)  # as explicit dummies are
+        mirror = self._mirror.astype(working_dtype(self._mirror.dtype, single), copy=False)
+        along: Array = np.dot(vectors @ mirror.conj().T, mirror)
+        return np.subtract(vectors, along, out=along)
 
     def whiten(self, picked: Array) -> Array:
         """Scale vectors over the picked rows, and shrink their groups' means."""
@@ -103,7 +108,7 @@ class RowMap:
 
     def lift(self, mapped: Array) -> Array:
         """Undo `project`: return residuals of the covariates, with one entry per picked row."""
-        return self._reflect(np.pad(mapped, ((0, 0), (len(self.basis), 0))))
+        return self._reflect(np.hstack([np.zeros((len(mapped), len(self.basis))), mapped]))
 
     def pull(self, lifted: Array) -> Array:
         """Return vectors whose products with X are those of ``lifted`` with the whitened X."""

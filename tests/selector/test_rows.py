@@ -1,0 +1,201 @@
+"""Covariates, weights, row groups and permuted dummies."""
+
+import tracemalloc
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+
+import pyctrex as px
+from benchmarks import row_scenes
+from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.row_map import RowMap
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::pyctrex.AssumptionWarning", "ignore:Constant column"
+)
+
+
+@pytest.fixture
+def study(make_data, is_complex):
+    X, y = make_data(80, 60, 3, 0.5, is_complex=is_complex)
+    Z = make_data(80, 3, is_complex=is_complex)[0] + 5
+    return X + Z[:, :1], y + Z @ [4, -2, 1] + 7, Z
+
+
+@pytest.mark.parametrize("kind", [np.asarray, np.asfortranarray, sparse.csr_array])
+@pytest.mark.parametrize("correlation", [0, 0.6])
+@pytest.mark.parametrize("real_X", [False, True])
+def test_mapped_columns_are_generalised_least_squares_residuals(study, kind, correlation, real_X):
+    X, _, Z = study
+    X = X.real.copy() if real_X else X
+    X[:, 7] += 1e9
+    rng, rows = np.random.default_rng(0), np.arange(5, 80)
+    scales, groups = rng.uniform(0.2, 1, 75), rng.permutation(75) % 11
+    row_map = RowMap(
+        80, rows, scales, Z[rows].T, intercept=True, groups=groups, correlation=correlation
+    )
+    columns = LocalColumns(kind(X), False, row_map=row_map)
+    noise = np.where(np.eye(75), 1, correlation * (groups[:, None] == groups))
+    whiten = linalg.fractional_matrix_power(noise, -0.5).real * scales
+    rest = linalg.null_space((whiten @ np.column_stack([np.ones(75), Z[rows]])).conj().T)
+    expected = rest.conj().T @ whiten @ (X - X.mean(axis=0))[rows]
+    expected /= np.linalg.norm(expected, axis=0)
+    units = columns.gather(np.arange(60))
+    assert units.shape == (60, 71)
+    assert_allclose(units.conj() @ units.T, expected.conj().T @ expected, atol=1e-9)
+    assert_allclose(columns.products(units[:4]), units[:4].conj() @ units.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize("selector", [px.trex, px.ctrex, px.screen_trex, px.trex_many])
+@pytest.mark.parametrize("dummy_type", ["Complex Gaussian", "permuted"])
+def test_all_arguments_together_give_the_weighted_fit(study, selector, dummy_type, center):
+    X, y, Z = study
+    w, y = np.append(np.linspace(0.5, 2, 76), [0] * 4), y - 7 * (not center)
+    rows = {"covariates": Z, "sample_weight": w, "row_groups": np.arange(80) % 23}
+    result = selector(X, y, K=6, seed=1, dummy_type=dummy_type, center=center, **rows)
+    result = result[0] if selector is px.trex_many else result
+    assert {0, 1, 2} <= set(result.selected)
+    design = np.column_stack([X[:, result.selected], Z, np.full(80, center)])
+    fit = np.linalg.lstsq(design * np.sqrt(w)[:, None], y * np.sqrt(w))[0]
+    assert_allclose([*result.coef, *result.covariate_coef, result.intercept], fit, atol=1e-9)
+
+
+def test_covariates_count_by_their_span_and_keep_the_dummies_lazy(study):
+    X, y, Z = study
+    dependent = np.column_stack([Z, Z[:, 0] - 1e6 * Z[:, 1], np.ones(80), np.zeros(80)])
+    X[:, 9] = Z @ [1, 2, 3] + 4
+    with pytest.warns(UserWarning, match="column 9 of X after the covariates"):
+        result = px.trex(X, y, 0.1, covariates=dependent, dummies="lazy", seed=1)
+    assert {0, 1, 2} <= set(result.selected) - {9}
+    fitted = X[:, result.selected] @ result.coef + dependent @ result.covariate_coef
+    residual = y - fitted - result.intercept
+    assert_allclose(residual.conj() @ np.column_stack([Z, np.ones(80)]), 0, atol=1e-6)
+
+
+def test_a_response_that_the_covariates_explain_selects_nothing(study):
+    X, _, Z = study
+    with pytest.warns(UserWarning, match="y is explained fully"):
+        result = px.trex(X, Z @ [1, 2, 3], covariates=Z)
+    assert not len(result.selected)
+    assert_allclose(result.covariate_coef, [1, 2, 3])
+
+
+def test_categorical_covariates_are_coded(make_data):
+    X, y = make_data(90, 40, sigma=0.1)
+    frame = pd.DataFrame({"site": list("abc") * 30, "age": np.arange(90.0)})
+    result = px.trex(X, y + 5 * (frame.site == "c").to_numpy(), covariates=frame, seed=1)
+    coefficients = dict(zip(result.covariate_names, result.covariate_coef, strict=True))
+    assert coefficients == pytest.approx({"age": 0, "site_b": 0, "site_c": 5}, abs=0.1)
+
+
+def test_equal_weights_change_nothing_and_zero_drops_a_row(study, assert_same_run):
+    X, y, Z = study
+    assert_same_run(px.trex(X, y, sample_weight=[3] * 80, seed=1), px.trex(X, y, seed=1))
+    keep, w = np.arange(80) % 5 > 0, np.linspace(1, 3, 80)
+    X[0], y[5] = 1e200, -1e200
+    for weights, covariates in [(np.ones(80), None), (w, Z)]:
+        dropped = px.trex(X, y, K=6, sample_weight=weights * keep, covariates=covariates, seed=1)
+        rest = {
+            "sample_weight": weights[keep],
+            "covariates": None if covariates is None else Z[keep],
+        }
+        without = px.trex(X[keep], y[keep], K=6, seed=1, **rest)
+        assert_same_run(dropped, without)
+        assert_allclose([*dropped.coef, dropped.intercept], [*without.coef, without.intercept])
+
+
+@pytest.mark.parametrize("kind", [sparse.coo_array, lambda X: da.from_array(X, (50, 25))])
+@pytest.mark.parametrize("dummy_type", ["Complex Gaussian", "permuted"])
+def test_storage_changes_nothing(study, kind, dummy_type, assert_same_run):
+    X, y, Z = study
+    options = {
+        "covariates": Z,
+        "sample_weight": "auto",
+        "dummy_type": dummy_type,
+        "K": 2,
+        "seed": 1,
+        "max_num_dummies": 1,
+        "tFDR": 0.05,
+    }
+    assert_same_run(px.trex(kind(X), y, **options), px.trex(X, y, **options))
+
+
+def test_covariates_copy_no_X(make_data):
+    X, y = make_data(400, 30_000, 5)
+    tracemalloc.start()
+    result = px.trex(X, y, 0.1, covariates=X[:, 100:110] + X[::-1, 200:210], seed=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert set(range(5)) <= set(result.selected)
+    assert peak < X.nbytes / 3
+
+
+def test_permuted_dummies_hold_the_values_of_the_columns():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(np.linspace(0.2, 3, 6), (40, 6))
+    model = px.lm_dummy(X, rng.normal(size=40), num_dummies=12, dummy_type="permuted", seed=1)
+    dummies = (model.get_all()["X"] * model.get_norm_X())[:, 6:].round()
+    for block in dummies[:, :6], dummies[:, 6:]:
+        assert sorted(map(tuple, block)) == sorted(map(tuple, X))
+        assert (block != X).any()
+    assert (dummies[:, :6] != dummies[:, 6:]).any()
+
+
+def test_group_labels_may_be_anything(study):
+    X, y, _ = study
+    numbers = np.random.default_rng(0).integers(30, size=80)
+    forms = numbers, [f"s{g}" for g in numbers], pd.Categorical(-numbers)
+    first, *others = (px.trex(X, y, K=4, row_groups=labels, seed=1).Phi for labels in forms)
+    for votes in others:
+        assert_array_equal(votes, first)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"sample_weight": [-1] + [1] * 19}, "sample_weight must not be negative; row 0"),
+        ({"sample_weight": [1] * 19}, "sample_weight must have one entry"),
+        ({"sample_weight": [np.nan] * 20}, "sample_weight contains NaN"),
+        ({"sample_weight": [0] * 20}, "sample_weight must be above zero"),
+        ({"sample_weight": [1j] * 20}, "sample_weight must be real"),
+        ({"sample_weight": "Auto"}, "sample_weight must be one of 'auto'"),
+        ({"covariates": np.eye(20, 25)}, "covariates has 25 columns"),
+        ({"covariates": np.ones((3, 20))}, "covariates must have one row"),
+        ({"covariates": pd.Series(["a", None] * 10)}, "covariates contains a missing"),
+        ({"row_groups": [1, 2]}, "row_groups must have one entry"),
+        ({"row_groups": [1] * 20}, "row_groups puts all rows in one"),
+        *[
+            ({"row_groups": [1, 2] * 9 + [1, absent]}, "row_groups has a missing label at row 19")
+            for absent in (None, np.nan, pd.NA, pd.NaT, "")
+        ],
+        ({"covariates": np.arange(20), "seed": px.RRandom(1)}, "RRandom .* covariates"),
+        ({"dummy_type": "permuted", "seed": px.RRandom(1)}, "RRandom .*permuted"),
+        ({"row_groups": [1, 2] * 10, "dummies": "lazy"}, "not possible with row_groups"),
+        ({"row_groups": [1, 2] * 10, "method": "trex+GVS"}, "cannot work with row_groups"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_arguments_are_named(make_data, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        px.trex(*make_data(20, 10), **arguments)
+
+
+@pytest.mark.parametrize("name", row_scenes.SCENES)
+def test_the_warning_names_a_remedy_that_holds_the_fdr(name, is_complex):
+    scene, remedy = row_scenes.SCENES[name]
+    rng, false, found, named = np.random.default_rng(0), [], [], []
+    for seed in range(6):
+        X, y, support, fitting = scene(rng, is_complex)
+        named.append(any(remedy in note for note in px.screen_trex(X, y, K=4, seed=seed).notes))
+        result = px.trex(**fitting, tFDR=0.1, K=8, seed=seed)
+        hits = np.isin(result.selected, support)
+        false.append(np.mean(~hits) if len(hits) else 0)
+        found.append(hits.sum() / len(support) if len(support) else 1)
+    assert sum(named) >= 5
+    assert np.mean(false) < 0.2
+    assert np.mean(found) > 0.3
