@@ -42,7 +42,7 @@ def check_assumptions(
     found = dict(_Evidence(problem, selected, residual).findings(withstands))
     notes = [note for cause in CAUSES if cause not in withstands and (note := found.get(cause))]
     for note in notes:
-        warn(AssumptionWarning(note))  # type: ignore[arg-type]
+        warn(note, AssumptionWarning)
     return notes
 
 

@@ -97,6 +97,11 @@ class Options:
                 object.__setattr__(self, name, _CHECKS.get(name, check_flag)(name, value))
         if self.parallel_process and self.parallel_max_cores == 1:
             raise ValueError("parallel_max_cores must be at least 2 with parallel_process=True.")
+        if self.type == "omp" and self.method == "trex+GVS":
+            raise ValueError(
+                "type='omp' does not go with GVS, which follows the LARS path of an elastic net. "
+                "Use type='lar' or 'lasso'."
+            )
         if self.method == "trex+DA+AR1" and not 0 <= (self.cor_coef or 0) < 1:
             raise ValueError(
                 f"cor_coef must be at least 0 and below 1 for 'trex+DA+AR1'; got {self.cor_coef}. "

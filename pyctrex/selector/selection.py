@@ -13,7 +13,7 @@ from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Stream
 from pyctrex.selector.assumptions import check_assumptions
 from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
-from pyctrex.selector.calibration import Calibration, Rule, calibrate
+from pyctrex.selector.calibration import OMP_PATIENCE, Calibration, Rule, calibrate
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
@@ -88,6 +88,7 @@ def select(
         width=problem.columns.count,
         eps=options.eps,
         replay_r=isinstance(stream, RRandom),
+        patience=OMP_PATIENCE if options.type == "omp" else None,
     )
     augmentation = make_augmentation(problem, options, stream)
     with progress_bar(options.verbose, label="T-Rex", unit=" rounds") as bar:
