@@ -8,7 +8,9 @@ import numpy as np
 from pyctrex._engine.pursuit import Pursuit
 from pyctrex._engine.solver import Settings, Solver, Source
 from pyctrex._engine.step import ColumnStore, Step
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
+
+Depth = Callable[[Array, float], float]
 
 
 class _Knot(NamedTuple):
@@ -25,24 +27,18 @@ class _End(NamedTuple):
 
     residual: Array
     max_corr: float
-    ratio: float
+    depth: float
 
 
 class Trunk:
     """The first steps of the path over the stored columns, kept so that lanes can fork from it.
 
-    It ends once it is ``deep_enough``, judging by C / ‖r‖ at the end of each step, or before a step
-    that ends the path or drops a column. So its factor only grows, and a prefix serves each knot.
+    It ends once ``depth(r, C)`` reaches 1 at the end of a step, or before a step that ends the path
+    or drops a column. So its factor only grows, and a prefix of it serves each knot.
     """
 
-    def __init__(
-        self,
-        y: Array,
-        store: ColumnStore,
-        settings: Settings,
-        deep_enough: Callable[[list[float]], bool],
-    ) -> None:
-        self._store, self._settings, self._deep_enough = store, settings, deep_enough
+    def __init__(self, y: Array, store: ColumnStore, settings: Settings, depth: Depth) -> None:
+        self._store, self._settings, self._depth = store, settings, depth
         self._kind = Pursuit if settings.omp else Solver
         self._solver = self._kind(y[None].copy(), store, settings)
         self._knots: list[_Knot] = []
@@ -55,12 +51,12 @@ class Trunk:
             residual, max_corr = solver.residual[0].copy(), float(solver.max_corr[0])
             fit = factor.fit[0, : factor.size[0]].copy()
             self._knots.append(_Knot(residual, solver.direction[0].copy(), max_corr, fit))
-            if self._ends and self._deep_enough([end.ratio for end in self._ends]):
+            # A dummy's chances along LARS nearly hold one another; each refit of OMP is a new one.
+            if sum(end.depth for end in self._ends[0 if self._settings.omp else -1 :]) >= 1:
                 break
             solver.move(moving)
             residual, max_corr = solver.residual[0].copy(), float(solver.max_corr[0])
-            ratio = max_corr / max(float(squared_norms(residual)) ** 0.5, 1e-100)
-            self._ends.append(_End(residual, max_corr, ratio))
+            self._ends.append(_End(residual, max_corr, self._depth(residual, max_corr)))
             if max_corr == 0 or solver.leaving[0] >= 0:
                 break
             solver.turn(moving)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyctrex._engine.dummies.explicit import CIRCULAR, REAL, Dummies, StoredDummies, draw_dummies
 from pyctrex._engine.dummies.lazy import MIN_ROWS, LazyDummies
+from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screened import ScreenedPredictors
@@ -65,8 +66,6 @@ def why_explicit(problem: Problem, options: Options, stream: Stream) -> str | No
         "GVS dummies copy the correlations of X": options.method == "trex+GVS",
         "circular uniform dummies are not spherical": problem.complex_columns
         and options.dummy_type == CIRCULAR,
-        "real X with a complex y has real dummies": problem.y.dtype.kind == "c"
-        and not problem.complex_columns,
         "standardize=False leaves the dummies unscaled": not options.standardize,
         f"X has fewer than {MIN_ROWS} rows": problem.columns.num_rows < MIN_ROWS,
     }
@@ -127,6 +126,7 @@ class PlainAugmentation:
 
     def augment(self, num_experiments: int, num_dummies: int) -> AugmentedDesign:
         problem, columns, center = self.problem, self.problem.columns, self._center
+        predictors = self._predictors
         dummies: Dummies
         if self._store is not None:
             dummies = self._store.fill(
@@ -136,14 +136,9 @@ class PlainAugmentation:
             )
         else:
             assert not isinstance(self._stream, RRandom)
-            dummies = LazyDummies(
-                self._stream,
-                num_experiments,
-                num_dummies,
-                columns.num_rows,
-                is_complex=problem.complex_columns,
-                center=center,
-            )
+            predictors, space = self._coordinates(num_dummies)
+            complex_y = problem.y.dtype.kind == "c"
+            dummies = LazyDummies(self._stream, num_experiments, num_dummies, space, complex_y)
         settings = Settings(
             first_dummy=columns.count,
             max_active=min(problem.num_variables + num_dummies, columns.num_rows - center),
@@ -151,7 +146,13 @@ class PlainAugmentation:
             reach=max(columns.statistics.reach, dummies.reach),
             omp=self._omp,
         )
-        return AugmentedDesign(self._predictors, dummies, num_dummies, settings)
+        return AugmentedDesign(predictors, dummies, num_dummies, settings)
+
+    def _coordinates(self, num_dummies: int) -> tuple[ScreenedPredictors, Space]:
+        """Return X, and the space of lazy dummies, in the same coordinates."""
+        problem = self.problem
+        space = Space(problem.columns.num_rows, problem.complex_columns, self._center)
+        return self._predictors, space
 
     def scales(self, design: AugmentedDesign, ids: IntArray) -> Array:
         return self.problem.scales(ids)

@@ -12,7 +12,9 @@ from pyctrex.selector.votes import Penalty, Tally, deflated_votes, estimate_fdp,
 _ROUNDING = 1e-12
 # OMP's experiments part ways after their first dummy, so null variables hardly ever gain a high
 # vote. The estimate then stays below the target for every T, and only patience ends the search.
-OMP_PATIENCE = 5
+OMP_PATIENCE = 3
+# With LARS the same happens under strong correlation, and where a penalty halves every vote.
+LARS_PATIENCE = 25
 
 
 class Experiments(Protocol):
@@ -42,7 +44,8 @@ class Rule:
     replay_r : bool
         Break the final tie as R does, even in favour of a cell that misses the target.
     patience : int or None
-        Stop T after this many rounds in which no larger selection has met the target.
+        Stop T once no larger selection has met the target for this many times L / p rounds, in
+        which about as many null variables are expected to enter.
     """
 
     target: float
@@ -150,7 +153,7 @@ def calibrate(
 
     max_stop = min(num_dummies, rule.max_stop or num_dummies)
     while len(surfaces) < max_stop and surfaces[-1].fdp[-1, watched] <= target:
-        if rule.patience is not None and _stale_rounds(surfaces, target) > rule.patience:
+        if rule.patience is not None and _stale_rounds(surfaces, target) > rule.patience * blocks:
             break
         advance(tally, num_dummies)
 

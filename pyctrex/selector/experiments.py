@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyctrex._engine.dummies.caps import real_reach
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.trunk import Trunk
-from pyctrex._utils.numerics import Array, BoolArray, IntArray
+from pyctrex._utils.numerics import Array, BoolArray, IntArray, squared_norms
 from pyctrex.selector.augmentation import Augmentation, AugmentedDesign
 
 # The trunk ends where L times the tail H of its cap reaches this: by then nearly every experiment
@@ -50,7 +51,7 @@ class RandomExperiments:
         self.design = design = self.augmentation.augment(self.count, num_dummies)
         if design.predictors is not self._predictors:
             self._predictors = design.predictors
-            self._trunk = design.predictors.trunk(design.settings, self._deep_enough)
+            self._trunk = design.predictors.trunk(design.settings, self._trunk_depth)
         self._departures = design.dummies.follow(self._trunk)
         # LARS settles coefficients and drops only at the knot after a dummy has entered.
         self._settle = (self._keep or design.settings.lasso) and not design.settings.omp
@@ -67,14 +68,15 @@ class RandomExperiments:
             self._solver = self._trunk.fork(self._departures.steps, design.settings, sources)
         return self._solver
 
-    def _deep_enough(self, ratios: list[float]) -> bool:
+    def _trunk_depth(self, residual: Array, max_corr: float) -> float:
+        """Return the tail H of the cap at a knot, as a share of that at which the trunk ends."""
         problem, design = self.augmentation.problem, self.design
         tail = (_LARGE_TRUNK_TAIL if design.predictors.large else _TRUNK_TAIL) / design.num_dummies
         power = problem.columns.num_rows * (1.0 if problem.complex_columns else 0.5)
-        # The caps of LARS nearly hold one another, while each refit of OMP opens a new one.
-        caps = ratios if design.settings.omp else ratios[-1:]
-        tails = (max(1 - (ratio / design.settings.reach) ** 2, 0) ** power for ratio in caps)
-        return bool(sum(tails) >= min(tail, 0.5))
+        oval = residual.dtype.kind == "c" and not problem.complex_columns
+        length = float(real_reach(residual) if oval else squared_norms(residual) ** 0.5)
+        edge = min(max_corr / max(design.settings.reach * length, 1e-100), 1)
+        return float((1 - edge * edge) ** power / min(tail, 0.5))
 
     def run(self, T: float) -> None:
         """Advance until every experiment has had T dummies or has ended."""

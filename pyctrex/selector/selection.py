@@ -18,6 +18,7 @@ from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.results import TRexResult
+from pyctrex.selector.tall import TallAugmentation, is_tall
 from pyctrex.selector.votes import Penalty
 
 
@@ -36,7 +37,8 @@ def make_augmentation(problem: Problem, options: Options, stream: Stream) -> Aug
 
         return ShapedAugmentation(problem, options, stream)
     if options.method != "trex+GVS":
-        return PlainAugmentation(problem, options, stream)
+        plain = TallAugmentation if is_tall(problem) else PlainAugmentation
+        return plain(problem, options, stream)
     from pyctrex.selector.groups import GroupedAugmentation  # loads SciPy's clustering
 
     return GroupedAugmentation(problem, options, stream)

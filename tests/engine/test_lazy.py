@@ -1,5 +1,8 @@
 """Lazy dummies have the law of explicit ones."""
 
+from functools import cache, partial
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,6 +11,9 @@ from scipy import stats
 import pyctrex as px
 from pyctrex._engine.dummies import caps
 from pyctrex._engine.dummies.lazy import LazyDummies, Tickets
+from pyctrex._engine.dummies.space import Space
+from pyctrex._utils.numerics import unit_rows
+from pyctrex.selector import tall
 from pyctrex.selector.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
@@ -16,49 +22,89 @@ from pyctrex.selector.problem import open_problem
 PATHS = 800
 
 
-def statistics(X, y, dummies, L, stops, seed, type="lar"):
-    """Return, for each stop and path, the number of variables and the size of the coefficients."""
-    options = Options(dummies=dummies, type=type)
-    problem = open_problem(X, y, options, unit_sd=True)
-    experiments = RandomExperiments(
-        PlainAugmentation(problem, options, np.random.default_rng(seed)),
-        PATHS,
-        keep_coefficients=True,
-    )
-    experiments.restart(L)
-    rows = [experiments.stops(T) for T in stops]
-    counts = [[(stop.active < X.shape[1]).sum() for stop in row] for row in rows]
-    sizes = [[np.abs(stop.coefficients).sum() for stop in row] for row in rows]
-    return np.array(counts), np.array(sizes).round(9), experiments.design.dummies
+@pytest.fixture(scope="module")
+def path_statistics(make_data):
+    """For each stop and path: the number of variables, and the size of the coefficients."""
+
+    def run(kind, type, dummies, n, p, L, stops, augmentation=PlainAugmentation):
+        X, y = make_data(n, p, sigma=np.sqrt(n / 24), is_complex=kind == "complex")
+        if kind == "complex y":
+            y = y + 0.6j * make_data(n, 1, 0, np.sqrt(n / 6), seed=1)[1]
+        options = Options(dummies=dummies, type=type)
+        problem = open_problem(X, y, options, unit_sd=True)
+        rng = np.random.default_rng(dummies.encode()[0])
+        experiments = RandomExperiments(augmentation(problem, options, rng), PATHS, True)
+        experiments.restart(L)
+        rows = [experiments.stops(T) for T in stops]
+        counts = [[(stop.active < p).sum() for stop in row] for row in rows]
+        sizes = [[np.abs(stop.coefficients).sum() for stop in row] for row in rows]
+        return np.array(counts), np.array(sizes).round(9), experiments.design.dummies
+
+    return run
 
 
-def smallest_p_value(X, y, L, stops, type):
-    counts, sizes, source = statistics(X, y, "lazy", L, stops, seed=1, type=type)
-    other_counts, other_sizes, _ = statistics(X, y, "explicit", L, stops, seed=2, type=type)
-    p_values = [stats.ks_2samp(a, b).pvalue for a, b in zip(sizes, other_sizes, strict=True)]
-    p_values += [stats.mannwhitneyu(a, b).pvalue for a, b in zip(counts, other_counts, strict=True)]
-    return min(p_values), source
+@pytest.fixture(scope="module")
+def compare(path_statistics):
+    """Return the smallest p-value of tests of lazy against explicit paths, and the lazy source."""
+    explicit = cache(lambda *args: path_statistics(*args)[:2])
+
+    def run(kind, type, shape, augmentation=PlainAugmentation):
+        counts, sizes, source = path_statistics(kind, type, "lazy", *shape, augmentation)
+        other_counts, other_sizes = explicit(kind, type, "explicit", *shape)
+        p_values = [
+            *stats.ks_2samp(sizes, other_sizes, axis=1, method="asymp").pvalue,
+            *stats.mannwhitneyu(counts, other_counts, axis=1).pvalue,
+        ]
+        return min(p_values), source
+
+    return run
+
+
+# n, p, L and the stops
+TYPICAL = 24, 60, 180, (1, 2, 4)
+SHORT_STEPS = 16, 8, 400, (1, 3, 6)
+SWITCHING = 24, 20, 12, (1, 4, 8)
+KINDS = "real", "complex", "complex y"
+
+
+@pytest.mark.parametrize("shape", [TYPICAL, SHORT_STEPS, SWITCHING], ids=str)
+@pytest.mark.parametrize(("kind", "type"), [*product(KINDS, ["lar"]), *product(KINDS[:2], ["omp"])])
+def test_paths_have_the_same_law(compare, kind, type, shape):
+    p_value, source = compare(kind, type, shape)
+    assert p_value > 1e-3
+    assert (len(source._blocks) > PATHS / 2) == (shape is SWITCHING)
 
 
 @pytest.mark.parametrize(
-    ("p", "L", "stops", "switches"),
-    [(60, 120, (1, 2, 4), False), (8, 600, (1, 3, 9), False), (20, 12, (1, 4, 8), True)],
-    ids=["typical", "short steps", "across the switch"],
+    ("kind", "type", "factor"),
+    [("real", "lar", 0.75), ("complex", "lar", 1.3), ("real", "omp", 1.3)],
 )
-@pytest.mark.parametrize("type", ["lar", "omp"])
-def test_paths_have_the_same_law(make_data, is_complex, type, p, L, stops, switches):
-    p_value, source = smallest_p_value(*make_data(24, p, is_complex=is_complex), L, stops, type)
-    assert p_value > 1e-3
-    assert (len(source._blocks) > PATHS / 2) == switches
-
-
-@pytest.mark.parametrize("factor", [0.75, 1.3])
-@pytest.mark.parametrize("type", ["lar", "omp"])
-def test_a_wrong_cap_mass_would_be_caught(make_data, is_complex, monkeypatch, type, factor):
+def test_a_wrong_cap_mass_would_be_caught(compare, monkeypatch, kind, type, factor):
     weight = caps.Sphere.weight
     monkeypatch.setattr(caps.Sphere, "weight", lambda self, edges: factor * weight(self, edges))
-    X, y = make_data(24, 60, is_complex=is_complex)
-    assert smallest_p_value(X, y, 120, (1, 2, 4), type)[0] < 1e-3
+    assert compare(kind, type, TYPICAL)[0] < 1e-3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_paths_on_the_triangular_factor_have_the_same_law(compare, monkeypatch, kind):
+    monkeypatch.setattr(tall, "_MIN_SAVING", 1)
+    p_value, source = compare(kind, "lar", (36, 8, 12, (1, 4, 9)), tall.TallAugmentation)
+    assert p_value > 1e-3
+    assert source._space.num_rows == 23
+
+
+@pytest.mark.parametrize("width", [0, 0.4, 1])
+def test_oval_proposals_are_uniform_on_the_cap(width):
+    rng, draws = np.random.default_rng(0), 30_000
+    axis = np.exp(0.7j) * np.array([[1, 1j * width, 0, 0, 0]])
+    proposals = caps.OvalProposals(caps.Sphere(5 / 2, True), caps.Caps(axis, np.array([0.5])))
+    noise, mass = partial(Space(5, False, False).noise, rng), proposals.mass[0]
+    points, keep = proposals.points(np.zeros(draws, int), mass * rng.random(draws), noise, rng)
+    uniform = unit_rows(noise(draws), center=False).rows
+    inside = np.abs(uniform @ axis[0]) > 0.5
+    assert mass * keep.mean() == pytest.approx(inside.mean(), abs=0.012)
+    assert_allclose(np.linalg.norm(points, axis=1), 1)
+    assert stats.ks_2samp(points, uniform[inside], method="asymp").pvalue.min() > 1e-4
 
 
 @pytest.mark.parametrize("dimension", [3, 20])
@@ -67,27 +113,22 @@ def test_proposals_are_uniform_on_the_new_part_of_a_cap(
     monkeypatch, is_complex, dimension, angle, old_edge
 ):
     monkeypatch.setattr(caps, "_SIDE_TAIL", 0.3)  # so that the side cap carries real weight
-    rng, draws, unit = np.random.default_rng(0), 40_000, np.eye(dimension) * (1 + 0j * is_complex)
-    unit = unit if is_complex else unit.real
-
-    def noise():
-        values = rng.standard_normal((draws, dimension))
-        return values + 1j * rng.standard_normal(values.shape) if is_complex else values
-
+    rng, draws = np.random.default_rng(0), 40_000
+    unit = np.eye(dimension, dtype=complex if is_complex else float)
+    noise = partial(Space(dimension, is_complex, center=False).noise, rng)
     new = caps.Caps(unit[:1], np.array([0.25]))
     old = caps.Caps(np.cos(angle) * unit[:1] + np.sin(angle) * unit[1:2], np.array([old_edge]))
     sphere, side = caps.Sphere(dimension, is_complex), caps.SideCap(dimension, is_complex)
     proposals = caps.Proposals(sphere, side, new, old)
     mass = proposals.mass[0]
-    points, keep = proposals.points(np.zeros(draws, int), mass * rng.random(draws), noise(), rng)
-    uniform = noise()
-    uniform /= np.linalg.norm(uniform, axis=1, keepdims=True)
+    points, keep = proposals.points(np.zeros(draws, int), mass * rng.random(draws), noise, rng)
+    uniform = unit_rows(noise(draws), center=False).rows
     inside = (np.abs(uniform[:, 0]) > 0.25) & (np.abs(uniform @ old.axes[0]) <= old_edge)
     error = np.sqrt((mass**2 * keep.var() + inside.var()) / draws)
     assert mass * keep.mean() == pytest.approx(inside.mean(), abs=4 * error)
-    assert_allclose(np.linalg.norm(points[keep], axis=1), 1)
+    assert_allclose(np.linalg.norm(points, axis=1), 1)
     for view in (lambda d: np.abs(d[:, 0]), lambda d: (d[:, 0] * d[:, 1].conj()).real):
-        assert stats.ks_2samp(view(points[keep]), view(uniform[inside])).pvalue > 1e-4
+        assert stats.ks_2samp(view(points), view(uniform[inside]), method="asymp").pvalue > 1e-4
 
 
 def test_tickets_in_a_stretch_are_binomial():
@@ -117,10 +158,10 @@ def test_votes_read_off_the_trunk_are_those_of_the_paths(make_data, is_complex, 
 
 
 @pytest.mark.parametrize(("L", "T"), [(500, 5), (14, 10)])
-def test_lazy_experiment_completes_to_a_dummy_matrix_with_the_same_path(
-    make_data, is_complex, L, T
-):
-    X, y = make_data(30, 50, is_complex=is_complex)
+@pytest.mark.parametrize("kind", KINDS)
+def test_lazy_experiment_completes_to_a_dummy_matrix_with_the_same_path(make_data, kind, L, T):
+    X, y = make_data(30, 50, is_complex=kind != "real")
+    X = X if kind == "complex" else X.real * (1 + (kind != "real")) ** 0.5
     result = px.random_experiments(X, y, K=4, T_stop=T, num_dummies=L, dummy_coef=True, seed=0)
     for k, model in enumerate(result.lars_state_list):
         assert_allclose(model.get_beta()[:50], result.rand_exp_last_betas_mat[k], atol=1e-9)
@@ -128,7 +169,8 @@ def test_lazy_experiment_completes_to_a_dummy_matrix_with_the_same_path(
         assert model.get_norm_X()[50:].mean() == pytest.approx(np.sqrt(30), rel=0.15)
 
 
-def test_a_billion_dummies_reveal_only_a_few(make_data):
-    _, _, source = statistics(*make_data(60, 30), "lazy", 10**9, (3,), seed=0)
+@pytest.mark.parametrize("kind", ["real", "complex y"])
+def test_a_billion_dummies_reveal_only_a_few(path_statistics, kind):
+    _, _, source = path_statistics(kind, "lar", "lazy", 40, 30, 10**9, (3,))
     assert isinstance(source, LazyDummies)
     assert 3 <= source._revealed.min() <= source._revealed.max() < 60

@@ -122,3 +122,8 @@ class Growing(Unanimous):
 def test_patience_counts_from_the_last_gain(patience, rounds, size):
     outcome = calibrate(Growing(0), Rule(0.2, 100, max_stop=30, patience=patience))
     assert (len(outcome.surfaces), len(outcome.selected)) == (rounds, size)
+
+
+def test_patience_grows_with_the_number_of_dummies():
+    outcome = calibrate(Unanimous(2), Rule(0.1, 100, patience=2))
+    assert (outcome.num_dummies, len(outcome.surfaces)) == (500, 12)

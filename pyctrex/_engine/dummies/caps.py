@@ -8,6 +8,7 @@ proportional to H(t): points come from that envelope and are kept with probabili
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,15 @@ import numpy as np
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
 
 _SIDE_TAIL = 0.003  # H at the edge of the side cap; see Proposals
+_FLAT = 1e-7  # an oval cap that is no wider than this for its length is a round one
+
+Noise = Callable[[int], Array]  # returns so many standard Gaussian vectors, as rows
 
 
 class Sphere:
     """The unit sphere of a real or complex space of at least two dimensions."""
 
-    def __init__(self, dimension: int, is_complex: bool) -> None:
+    def __init__(self, dimension: float, is_complex: bool) -> None:
         self.is_complex = is_complex
         self.power = (dimension - 1) * (1.0 if is_complex else 0.5)
         log_ratio = math.lgamma(dimension / 2) - math.lgamma((dimension + 1) / 2)
@@ -46,7 +50,7 @@ class Sphere:
 
 
 class Caps(NamedTuple):
-    """Some caps: unit ``axes`` as rows, and ``edges``."""
+    """Some caps: ``axes`` as rows, scaled so that |eᴴd| can just reach 1, and ``edges``."""
 
     axes: Array
     edges: FloatArray
@@ -82,12 +86,12 @@ class Proposals:
         self.mass = self._weight * (self._rim + side.mass * self._inner_tail)
 
     def points(
-        self, caps: IntArray, offsets: FloatArray, noise: Array, rng: np.random.Generator
+        self, caps: IntArray, offsets: FloatArray, draw: Noise, rng: np.random.Generator
     ) -> tuple[Array, BoolArray]:
-        """Turn offsets, uniform below ``mass[caps]``, and spherical ``noise`` into points.
+        """Turn offsets, uniform below ``mass[caps]``, into points, and thin them.
 
-        Returns the points and which to keep. Those kept have the uniform density on the part of the
-        new cap outside the old one.
+        Returns the points that are kept, and which offsets they come from. They have the uniform
+        density on the part of the new cap outside the old one.
         """
         sphere, side, new, old = (
             self._sphere,
@@ -99,12 +103,52 @@ class Proposals:
         beyond = tails - self._rim[caps]
         deep = beyond > 0
         sizes = sphere.edge(np.where(deep, beyond / side.mass, tails + self._inner_tail[caps]))
-        keep = sphere.keep(new.edges, sizes, rng)
+        keep, noise = sphere.keep(new.edges, sizes, rng), draw(len(caps))
         if np.count_nonzero(deep):
             noise[deep], kept = side.tilt(noise[deep], new.axes[deep], old.axes[deep], rng)
             keep[deep] &= kept
         points = _place(noise, new.axes, sizes)
-        return points, keep & (np.abs(np.vecdot(old.axes, points)) <= old.edges)
+        keep &= np.abs(np.vecdot(old.axes, points)) <= old.edges
+        return points[keep], keep
+
+
+class OvalProposals:
+    """Like `Proposals`, for real points in caps with complex axes. It covers each cap whole.
+
+    Turned by a phase, such an axis is a + ib with orthogonal a and b, ‖a‖ = 1 and ‖b‖ ≤ 1. The cap
+    (aᵀd)² + (bᵀd)² > t² lies among the d whose part in the plane of a and b is longer than t. That
+    length has the law of |eᴴd| on a complex ``sphere`` of half the dimension.
+    """
+
+    def __init__(self, sphere: Sphere, new: Caps) -> None:
+        self._sphere, self._edges, self.mass = sphere, new.edges, sphere.tail(new.edges)
+        squares = np.einsum("ij,ij->i", new.axes, new.axes)
+        turned = new.axes * np.exp(-0.5j * np.angle(squares))[:, None]
+        self._widths = np.sqrt(squared_norms(turned.imag))
+        self._widths[self._widths <= _FLAT] = 0
+        inverse = np.where(self._widths > 0, 1 / np.maximum(self._widths, _FLAT), 0)
+        self._planes = np.stack([turned.real, turned.imag * inverse[:, None]], axis=1)
+
+    def points(
+        self, caps: IntArray, offsets: FloatArray, draw: Noise, rng: np.random.Generator
+    ) -> tuple[Array, BoolArray]:
+        """See `Proposals.points`."""
+        sizes, angles = self._sphere.edge(offsets), 2 * np.pi * rng.random(len(caps))
+        widths = self._widths[caps]
+        along, across = sizes * np.cos(angles), sizes * np.sin(angles) * (widths > 0)
+        keep = np.hypot(along, widths * across) > self._edges[caps]
+        planes, inside = self._planes[caps[keep]], np.column_stack([along, across])[keep]
+        points = draw(len(planes))
+        points -= (np.vecdot(planes, points[:, None])[:, None] @ planes)[:, 0]
+        points *= np.sqrt((1 - squared_norms(inside)) / squared_norms(points))[:, None]
+        points += (inside[:, None] @ planes)[:, 0]
+        return points, keep
+
+
+def real_reach(vectors: Array) -> FloatArray:
+    """Return the largest |rᵀd| over real unit vectors d, for each r along the last axis."""
+    pseudo = np.abs(np.einsum("...i,...i->...", vectors, vectors))
+    return np.asarray(np.sqrt((squared_norms(vectors) + pseudo) / 2))
 
 
 class SideCap:

@@ -9,11 +9,15 @@ sequence of caps, and so also for caps chosen from what was revealed. When the i
 the dummies not yet seen are uniform outside all caps, and are drawn in full.
 """
 
+from functools import partial
+
 import numpy as np
 
-from pyctrex._engine.dummies.caps import Caps, Proposals, SideCap, Sphere
-from pyctrex._engine.dummies.explicit import COMPLEX, REAL, Departures, DummyBlock, draw_dummies
+from pyctrex._engine.dummies.caps import Caps, OvalProposals, Proposals, SideCap, Sphere, real_reach
+from pyctrex._engine.dummies.explicit import Departures, DummyBlock
+from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.predictors.local import LocalColumns
+from pyctrex._engine.predictors.storage import working_dtype
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
@@ -35,31 +39,27 @@ _BATCH = 2**20  # numbers drawn at a time
 
 
 class LazyDummies:
-    """``count`` dummies of ``num_rows`` rows for each of ``lanes`` experiments."""
+    """``count`` dummies in ``space`` for each of ``lanes`` experiments."""
 
     reach = 1.0
 
     def __init__(
-        self,
-        rng: np.random.Generator,
-        lanes: int,
-        count: int,
-        num_rows: int,
-        *,
-        is_complex: bool,
-        center: bool,
+        self, rng: np.random.Generator, lanes: int, count: int, space: Space, complex_y: bool
     ) -> None:
-        self._rng, self._count, self._num_rows, self._center = rng, count, num_rows, center
-        self._law = COMPLEX if is_complex else REAL
-        self._sphere = Sphere(num_rows - center, is_complex)
-        self._side = SideCap(num_rows - center, is_complex)
+        self._rng, self._count, self._space = rng, count, space
+        self._noise = partial(space.noise, rng)
+        self._oval = complex_y and not space.is_complex
+        self._sphere = Sphere(space.dimension / (1 + self._oval), complex_y)
+        self._side = SideCap(space.dimension, space.is_complex)
+        # Roughly the number of dummies in a cap, over its tail H.
+        self._density = count * (1.0 if space.is_complex else 0.5 if self._oval else 0.3)
         self._tickets = Tickets(rng, lanes, count)
         self._report_key = int(rng.integers(2**63))
         self._revealed = np.zeros(lanes, np.intp)
         self._lazy = np.ones(lanes, bool)
         self._blocks: dict[int, DummyBlock] = {}
         # Each lane's caps so far. The first is empty, so that there always is a last one.
-        self._axes: Array = np.zeros((lanes, 1, num_rows), complex if is_complex else float)
+        self._axes: Array = np.zeros((lanes, 1, space.num_rows), complex if complex_y else float)
         self._edges: FloatArray = np.ones((lanes, 1))
         self._num_caps = np.ones(lanes, np.intp)
         self._used = np.zeros(lanes)  # of the tickets' interval
@@ -68,10 +68,22 @@ class LazyDummies:
         self._trunk_caps = Caps(self._axes[0], self._edges[0])
 
     def _caps(self, residuals: Array, thresholds: FloatArray) -> Caps:
-        if self._center:
-            residuals = residuals - residuals.sum(axis=1, keepdims=True) / self._num_rows
-        inverse = 1 / np.maximum(np.sqrt(squared_norms(residuals)), 1e-100)
+        residuals = self._space.project(residuals)
+        reach = real_reach(residuals) if self._oval else np.sqrt(squared_norms(residuals))
+        inverse = 1 / np.maximum(reach, 1e-100)
         return Caps(residuals * inverse[:, None], np.minimum(thresholds * inverse, 1))
+
+    def _edge_per_ratio(self, step: Step) -> FloatArray:
+        """Return what turns C / ‖r‖ into the edge of a cap, at the start of the step."""
+        if not self._oval:
+            return np.ones(len(step.residual))
+        lengths = np.sqrt(squared_norms(step.residual))
+        return np.asarray((lengths + 1e-100) / (real_reach(step.residual) + 1e-100))
+
+    def _proposals(self, new: Caps, old: Caps) -> Proposals | OvalProposals:
+        if self._oval:
+            return OvalProposals(self._sphere, new)
+        return Proposals(self._sphere, self._side, new, old)
 
     def _reserve(self, num_caps: int) -> None:
         self._axes = with_room(self._axes, num_caps, axis=1)
@@ -82,21 +94,22 @@ class LazyDummies:
         steps, lanes = trunk.steps(), np.arange(len(self._lazy))
         new = self._caps(*steps.end(np.arange(len(steps.max_corr))))
         # Stop where hardly a lane is still without a dummy.
-        limit = np.array([self._tail_holding(_ON_TRUNK)])
+        limit = np.array([_ON_TRUNK / self._density])
         if len(beyond := np.flatnonzero(self._sphere.tail(new.edges) > limit)):
-            steps.stop_at_ratio(beyond[:1], self._sphere.edge(limit))
+            ratio = self._sphere.edge(limit) / self._edge_per_ratio(steps)[beyond[:1]]
+            steps.stop_at_ratio(beyond[:1], ratio)
             new = self._caps(*steps.end(np.arange(beyond[0] + 1)))
         caps = Caps(np.vstack([self._axes[0], new.axes]), np.append(1.0, new.edges))
-        proposals = Proposals(self._sphere, self._side, new, caps.take(slice(-1)))
+        proposals = self._proposals(new, caps.take(slice(-1)))
         bounds = np.append(0.0, proposals.mass.cumsum())
         asked = int(bounds.searchsorted(1, side="right")) - 1
 
         holders, tickets = self._tickets.between(lanes, self._used, self._used + bounds[asked])
         homes = bounds.searchsorted(tickets, side="right") - 1
-        noise = self._noise(self._rng, len(homes))
-        points, keep = proposals.points(homes, tickets - bounds[homes], noise, self._rng)
+        points, keep = proposals.points(homes, tickets - bounds[homes], self._noise, self._rng)
+        holders, homes = holders[keep], homes[keep]
         inside = np.abs(points @ new.axes.conj().T) > new.edges
-        keep &= ~(inside & (np.arange(len(new.edges)) < homes[:, None])).any(axis=1)
+        keep = ~(inside & (np.arange(len(new.edges)) < homes[:, None])).any(axis=1)
         first = np.full(len(lanes), asked)
         np.minimum.at(first, holders[keep], homes[keep])
 
@@ -124,21 +137,22 @@ class LazyDummies:
 
     def _ask(self, lanes: IntArray, step: Step, solver: Solver) -> None:
         sphere, new = self._sphere, self._caps(*step.end(lanes))
-        limits = sphere.tail(step.ratios()[lanes]) + self._tail_holding(_PER_QUESTION)
+        scales = self._edge_per_ratio(step)[lanes]
+        limits = sphere.tail(step.ratios()[lanes] * scales) + _PER_QUESTION / self._density
         if len(heavy := (sphere.tail(new.edges) > limits).nonzero()[0]):
-            step.stop_at_ratio(lanes[heavy], sphere.edge(limits[heavy]))
+            step.stop_at_ratio(lanes[heavy], sphere.edge(limits[heavy]) / scales[heavy])
             new.axes[heavy], new.edges[heavy] = self._caps(*step.end(lanes[heavy]))
         last = self._num_caps[lanes] - 1
         old = Caps(self._axes[lanes, last], self._edges[lanes, last])
-        proposals = Proposals(sphere, self._side, new, old)
+        proposals = self._proposals(new, old)
         start = self._used[lanes]
         fits = start + proposals.mass <= 1
         self._used[lanes] = stop = start + proposals.mass * fits
         holders, tickets = self._tickets.between(lanes, start, stop)
         if len(holders):
-            noise = self._noise(self._rng, len(holders))
-            points, keep = proposals.points(holders, tickets - start[holders], noise, self._rng)
-            owners, points = lanes[holders[keep]], points[keep]
+            offsets = tickets - start[holders]
+            points, keep = proposals.points(holders, offsets, self._noise, self._rng)
+            owners = lanes[holders[keep]]
             fresh = self._outside_own_caps(owners, points)
             self._admit(owners[fresh], points[fresh], step, solver)
         for lane in lanes[~fits].tolist():
@@ -146,16 +160,6 @@ class LazyDummies:
         self._reserve(int(last.max()) + 2)
         self._axes[lanes, last + 1], self._edges[lanes, last + 1] = new
         self._num_caps[lanes] += 1
-
-    def _tail_holding(self, dummies: float) -> float:
-        """Return roughly the tail H of a cap that holds this many dummies."""
-        return dummies / (self._count * (1.0 if self._sphere.is_complex else 0.3))
-
-    def _noise(self, rng: np.random.Generator, count: int) -> Array:
-        noise = draw_dummies(rng, count, self._num_rows, self._law)
-        if self._center:
-            noise -= noise.sum(axis=1, keepdims=True) / self._num_rows
-        return noise
 
     def _outside_caps(self, lane: int, points: Array) -> BoolArray:
         top = self._num_caps[lane]
@@ -167,7 +171,7 @@ class LazyDummies:
         """Like `_outside_caps`, for points of several ascending lanes."""
         tops, conjugates = self._num_caps.tolist(), points.conj()
         bounds = lanes.searchsorted(np.arange(len(tops) + 1)).tolist()
-        products = np.zeros((len(lanes), max(tops)), points.dtype)
+        products = np.zeros((len(lanes), max(tops)), self._axes.dtype)
         for lane, top in enumerate(tops):
             if (start := bounds[lane]) < (stop := bounds[lane + 1]):
                 products[start:stop, :top] = conjugates[start:stop].dot(self._axes[lane, :top].T)
@@ -175,40 +179,42 @@ class LazyDummies:
 
     def _admit(self, lanes: IntArray, points: Array, step: Step, solver: Solver) -> None:
         if len(lanes):
-            ids = solver.settings.first_dummy + self._revealed[lanes] + ranks_within(lanes)
+            numbers = self._revealed[lanes] + ranks_within(lanes)
             self._revealed += np.bincount(lanes, minlength=len(self._revealed))
-            solver.own.add(step, lanes, points, ids)
+            points = self._space.settle(points, numbers)
+            solver.own.add(step, lanes, points, solver.settings.first_dummy + numbers)
 
     def _draw_unseen(self, lane: int, rng: np.random.Generator, single: bool) -> Array:
         """Draw a lane's remaining dummies by rejection."""
-        count = self._count - int(self._revealed[lane])
-        dtype = self._axes.dtype
-        if single:
-            dtype = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
+        space, revealed = self._space, int(self._revealed[lane])
+        count = self._count - revealed
+        dtype = working_dtype(np.dtype(complex if space.is_complex else float), single)
         require_memory(
-            count * self._num_rows * dtype.itemsize,
+            count * space.num_rows * dtype.itemsize,
             f"The {count:,} dummies of one experiment",
             "Lower the number of dummies, or stop at a smaller T.",
         )
-        unseen, filled, tries = np.empty((count, self._num_rows), dtype), 0, 4
+        unseen, filled, tries = np.empty((count, space.num_rows), dtype), 0, 4
         while filled < count:
-            size = min(count - filled + tries, max(_BATCH // self._num_rows, 1))
-            points = unit_rows(self._noise(rng, size), center=False).rows
+            size = min(count - filled + tries, max(_BATCH // space.num_rows, 1))
+            points = unit_rows(space.noise(rng, size), center=False).rows
             points = points[self._outside_caps(lane, points)][: count - filled]
-            unseen[filled : filled + len(points)] = points
+            places = filled + np.arange(len(points))
+            unseen[places] = space.settle(points, revealed + places)
             filled, tries = filled + len(points), min(2 * tries, _BATCH)
         return unseen
 
     def _switch(self, lane: int) -> None:
         """Go on with explicit dummies in a lane whose tickets have run out."""
         self._lazy[lane] = False
-        if len(unseen := self._draw_unseen(lane, self._rng, self._count * self._num_rows > _BATCH)):
-            columns = LocalColumns(unseen.T, self._center)
+        single = self._count * self._space.num_rows > _BATCH
+        if len(unseen := self._draw_unseen(lane, self._rng, single)):
+            columns = LocalColumns(unseen.T, self._space.center)
             self._blocks[lane] = DummyBlock(lane, columns, int(self._revealed[lane]))
 
     def locate(self, lane: int, numbers: IntArray) -> tuple[IntArray, Array]:
         """Give revealed dummies the column and the length that explicit ones would have."""
-        needed, parts = int(numbers.max(initial=0)) + 1, 1 + self._sphere.is_complex
+        needed, parts = int(numbers.max(initial=0)) + 1, 1 + self._space.is_complex
         # Distinct values of a fixed random sequence: a dummy keeps its column as more are revealed.
         places, draws = np.empty(0, np.intp), needed
         while len(places) < needed:
@@ -216,7 +222,7 @@ class LazyDummies:
                 self._count, size=(draws := 2 * draws)
             )
             places = sequence[np.sort(np.unique(sequence, return_index=True)[1])]
-        freedom = (self._num_rows - self._center) * parts
+        freedom = self._space.dimension * parts
         squares = self._reporter(lane, "lengths").chisquare(freedom, needed)
         return places[numbers], np.sqrt(squares[numbers] / parts)
 
@@ -234,7 +240,7 @@ class LazyDummies:
             parts.append(self._draw_unseen(lane, self._reporter(lane, "unseen"), single=False))
         places, scales = self.locate(lane, np.arange(self._count))
         rows: Array = (np.concatenate(parts) * scales[:, None])[np.argsort(places)]
-        return rows
+        return rows if self._space.is_complex else rows.real
 
 
 class Tickets:

@@ -1,6 +1,5 @@
 """X as a source of columns for the solver."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screen import Anchors, Screen
 from pyctrex._engine.solver import Settings, Solver
 from pyctrex._engine.step import ColumnStore, Step
-from pyctrex._engine.trunk import Trunk
+from pyctrex._engine.trunk import Depth, Trunk
 from pyctrex._utils.numerics import Array, FloatArray, IntArray
 
 _SMALL = 2**20  # numbers; a pass over so few is cheaper than the upkeep of anchors
@@ -64,13 +63,13 @@ class ScreenedPredictors:
                 ids.append(batch.ids[slots])
         return np.concatenate(columns), np.concatenate(ids), settled
 
-    def trunk(self, settings: Settings, deep_enough: Callable[[list[float]], bool]) -> Trunk:
+    def trunk(self, settings: Settings, depth: Depth) -> Trunk:
         """Return the dummy-free path.
 
         It is traced over the known columns and then checked as a whole, so that one pass serves
         all its knots. If a new column would have entered, it is traced again from there.
         """
-        trunk = Trunk(self._y, self._store, settings, deep_enough)
+        trunk = Trunk(self._y, self._store, settings, depth)
         while True:
             residuals, thresholds = trunk.questions()
             columns, ids, settled = self._ask(residuals, thresholds)

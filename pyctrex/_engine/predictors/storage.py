@@ -1,7 +1,7 @@
 """Raw access to a matrix where it lies: in memory, memory-mapped or sparse. Nothing is copied."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,10 @@ class Storage(ABC):
     def moments(self, vectors: Array, weights: FloatArray | None = None) -> Moments:
         """Return ``vectors @ X`` and the columns' second moments, with row weights, in one pass."""
 
+    @abstractmethod
+    def row_blocks(self, height: int) -> Iterator[tuple[slice, Array]]:
+        """Yield the rows ``height`` at a time, as dense blocks."""
+
 
 def working_dtype(dtype: np.dtype[Any], single: bool) -> np.dtype[Any]:
     """Return the floating-point type in which to multiply a matrix of the given type."""
@@ -60,6 +64,9 @@ class DenseStorage(Storage):
 
     def gather(self, ids: IntArray) -> Array:
         return self._values.T[ids]
+
+    def row_blocks(self, height: int) -> Iterator[tuple[slice, Array]]:
+        return ((rows, self._values[rows]) for rows in spans(self.shape[0], height))
 
     def _scan(
         self, visit: Callable[[slice, slice, Array], None], dtype: np.dtype[Any], many: int
@@ -135,6 +142,10 @@ class SparseStorage(Storage):
 
     def gather(self, ids: IntArray) -> Array:
         return np.asarray(self._values[:, ids].T.toarray())
+
+    def row_blocks(self, height: int) -> Iterator[tuple[slice, Array]]:
+        values = self._values.tocsr()
+        return ((rows, values[rows].toarray()) for rows in spans(self.shape[0], height))
 
     def products(self, vectors: Array, single: bool) -> Array:
         vectors = vectors.astype(working_dtype(self.dtype, single), copy=False)

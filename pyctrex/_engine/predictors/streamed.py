@@ -1,13 +1,15 @@
 """A Dask array as a `Storage`: each pass computes its chunks, a few at a time, and keeps none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask
 import numpy as np
 
 from pyctrex._engine.predictors.storage import Moments, Storage, open_storage
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spans
+
+_SLAB = 2**24  # numbers computed at a time when the rows are read in order
 
 
 def unmasked(values: Any) -> Any:
@@ -30,6 +32,7 @@ class StreamedStorage(Storage):
     def __init__(self, values: Any) -> None:
         self.shape, self.dtype, self._chunks = values.shape, values.dtype, values.to_delayed()
         self._rows, self._columns = map(_slices, values.chunks)
+        self._values = values
 
     def _run(
         self, method: str, arguments: Callable[[slice, slice], tuple[Any, ...] | None]
@@ -55,6 +58,12 @@ class StreamedStorage(Storage):
 
         strips = [np.hstack(strip) for strip in self._run("gather", arguments)]
         return np.vstack([np.empty((0, self.shape[0]), self.dtype), *strips])[np.argsort(order)]
+
+    def row_blocks(self, height: int) -> Iterator[tuple[slice, Array]]:
+        n, p = self.shape
+        for slab in spans(n, height * max(_SLAB // (height * p), 1)):
+            for rows, block in open_storage(self._values[slab].compute()).row_blocks(height):
+                yield slice(slab.start + rows.start, slab.start + rows.stop), block
 
     def products(self, vectors: Array, single: bool) -> Array:
         strips = self._run("products", lambda rows, _: (vectors[:, rows], single))
