@@ -7,7 +7,7 @@ triangular factor of their QR decomposition, which has the same inner products.
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from pyctrex._engine.dummies.space import FoldedSpace, Space
 from pyctrex._engine.predictors.local import LocalColumns
@@ -16,7 +16,7 @@ from pyctrex._utils.numerics import Array, double_dtype
 from pyctrex.selector.augmentation import PlainAugmentation
 from pyctrex.selector.problem import Problem
 
-_MIN_ROWS = 2000
+_MIN_ROWS = 2048
 _MIN_SAVING = 3  # rows for each coordinate that takes their place
 _MAX_COLUMNS = 700  # beyond this, the decomposition costs more than it spares the experiments
 _TILE_ROWS = 2048
@@ -70,7 +70,7 @@ def triangular_factor(problem: Problem) -> Array:
 
     q, width, origin = len(removed), len(removed) + p + len(y), None
     triangle = np.zeros((width, width), double_dtype(storage), order="F")
-    [extend] = linalg.get_lapack_funcs(["tpqrt"], [triangle])
+    extend = lapack.ztpqrt if triangle.dtype.kind == "c" else lapack.dtpqrt
     for rows, block in storage.row_blocks(_TILE_ROWS):
         own = slice(*kept.searchsorted([rows.start, rows.stop]))
         if own.start == own.stop:
@@ -82,7 +82,7 @@ def triangular_factor(problem: Problem) -> Array:
             origin = X[0] * shifted
         X -= origin
         X *= scales[own, None]
-        triangle = extend(0, min(_PANEL, width), triangle, tile, True, True)[0]
+        triangle = extend(0, min(_PANEL, width), triangle, tile, overwrite_b=True)[0]
     triangle = triangle[q:, q:]
     triangle[:, problem.columns.statistics.blank] = 0
     return triangle
