@@ -1,33 +1,38 @@
 """Make tables of the arrays and typed columns that binary formats hold."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pyctrex._utils.numerics import Array
-from pyctrex.io.errors import DROP_HINT, DataFileError, cell_fault, quote, warn_of_labels
+from pyctrex.io.errors import DataFileError, cell_fault, quote
 from pyctrex.io.grid.cells import are_labels, parse_number
+from pyctrex.io.reading import Reading
 from pyctrex.io.table import Table, describe_shape
 
 NUMERIC_KINDS = "biufc"
+CATEGORIES, DATES = "a factor or categories", "dates or times"
 # A larger memory map is left for the selector to check, which saves a pass over the disk.
 _LARGEST_SCANNED_MAP = 2**28
 
 
 def from_array(
-    source: str,
+    reading: Reading,
     values: Any,
     header: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
 ) -> Table:
-    """Wrap a dense, masked or sparse array, noting its missing and infinite values."""
-    if isinstance(values, np.ndarray):
-        values = _unmasked(values)
-    else:
+    """Wrap a dense or sparse array, noting its missing and infinite values."""
+    source = reading.source
+    if not isinstance(values, np.ndarray):
+        reading.spend(8 * max(values.shape))
+        if hasattr(values, "check_format"):
+            values.check_format(full_check=True)
         values = sparse.csc_array(values)
-        values.check_format(full_check=True)
     if values.dtype.kind not in NUMERIC_KINDS:
         raise DataFileError(f"{source} holds values of type {values.dtype}, not numbers")
     if values.ndim not in (1, 2) or 0 in values.shape:
@@ -41,12 +46,6 @@ def from_array(
     }
     names = tuple(header) if header else None
     return Table(values, source, names, tuple(row_names) if row_names else None, flaws)
-
-
-def _unmasked(values: Any) -> Any:
-    if not isinstance(values, np.ma.MaskedArray):
-        return values
-    return np.where(values.mask, np.nan, values.data) if values.mask.any() else values.data
 
 
 def _non_finite(values: Any) -> list[tuple[int, int, str]]:
@@ -70,41 +69,60 @@ def _non_finite(values: Any) -> list[tuple[int, int, str]]:
     return sorted(zip(rows.tolist(), columns.tolist(), problems.tolist(), strict=True))
 
 
+class Column(NamedTuple):
+    """A column of a data frame. ``kind`` says what its cells are if they are not magnitudes."""
+
+    name: str
+    cells: Array
+    kind: str = ""
+
+
 def from_columns(
-    source: str,
-    names: Sequence[str],
-    columns: Sequence[Array],
-    row_names: Sequence[str] | None = None,
+    reading: Reading, columns: Sequence[Column], row_names: Sequence[str] | None = None
 ) -> Table:
     """Join the columns of a data frame. Text that spells numbers is read as numbers."""
     if not columns:
-        raise DataFileError(f"{source} has no columns")
-    if len(columns) > 1 and _is_text(columns[0]) and are_labels(columns[0].tolist()):
-        warn_of_labels(source, names[0])
-        names, columns, row_names = names[1:], columns[1:], columns[0].tolist()
-    numbers, faults = [], {}
+        raise DataFileError(f"{reading.source} has no columns")
+    first = columns[0].cells
+    if len(columns) > 1 and all(isinstance(c, str) for c in first) and are_labels(first.tolist()):
+        reading.note_row_names(columns[0].name, sure=False)
+        columns, row_names = columns[1:], first.tolist()
+    is_complex = any(column.cells.dtype.kind == "c" for column in columns)
+    reading.spend((16 if is_complex else 8) * len(first) * len(columns))
+    reading.note_logical([column.name for column in columns if column.cells.dtype == bool])
+    numbers, flaws, doubts = [], {}, {}
     for j, column in enumerate(columns):
-        values, bad_row = _as_numbers(column)
+        values, row, problem = _as_numbers(column)
         numbers.append(values)
-        if bad_row is not None:
-            problem = f"{quote(str(column[bad_row]))} is not a number{DROP_HINT}"
-            faults[j] = cell_fault(source, bad_row + 1, j + 1, names[j], problem)
-    table = from_array(source, np.column_stack(numbers), names, row_names)
-    return Table(table.values, source, table.header, table.row_names, {**table._flaws, **faults})
+        if problem:
+            flaws[j] = cell_fault(reading.source, row + 1, j + 1, column.name, problem)
+        elif column.kind == CATEGORIES:
+            doubts[j] = "is a factor with two labels, which were read as numbers"
+        elif column.cells.dtype.kind not in NUMERIC_KINDS and values.dtype.kind != "c":
+            doubts[j] = "is text, which was read as numbers"
+    names = [column.name for column in columns]
+    table = from_array(reading, np.column_stack(numbers), names, row_names)
+    texts = {j: partial(_as_labels, columns[j]) for j in (*flaws, *doubts)}
+    return replace(table, _flaws={**table._flaws, **flaws}, _doubts=doubts, _texts=texts)
 
 
-def _is_text(column: Array) -> bool:
-    return column.dtype.kind in "OU" and all(isinstance(cell, str) for cell in column)
+def _as_labels(column: Column) -> tuple[list[str | None], bool]:
+    return [None if c is None or c != c else str(c) for c in column.cells.tolist()], True
 
 
-def _as_numbers(column: Array) -> tuple[Array, int | None]:
-    """Return the column as numbers, and the first row that is not one."""
-    if column.dtype.kind in NUMERIC_KINDS:
-        return _unmasked(column), None
-    numbers = []
-    for row, cell in enumerate(column):
-        number = np.nan if cell is None else parse_number(str(cell), ".")
-        if number is None:
-            return np.zeros(len(column)), row
-        numbers.append(number)
-    return np.array(numbers), None
+def _as_numbers(column: Column) -> tuple[Array, int, str]:
+    """Return the column as numbers or else zeros, the first row that is none, and the cause."""
+    zeros, values = np.zeros(len(column.cells)), column.cells
+    if column.kind not in ("", CATEGORIES):
+        return zeros, 0, f"the column holds {column.kind}, not numbers"
+    if values.dtype.kind not in NUMERIC_KINDS:
+        numbers = []
+        for row, cell in enumerate(values):
+            numbers.append(np.nan if cell is None else parse_number(str(cell), "."))
+            if numbers[-1] is None:
+                return zeros, row, f"{quote(str(cell))} is not a number"
+        values = np.array(numbers)
+    # Any two numbers code two categories equally well.
+    if column.kind and len(np.unique(values[~np.isnan(values)])) > 2:
+        return zeros, 0, f"the column holds {CATEGORIES}, whose labels are not magnitudes"
+    return values, 0, ""

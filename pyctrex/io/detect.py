@@ -1,76 +1,82 @@
 """Tell the format of a file from its first bytes, so that a wrong suffix does no harm."""
 
+import os
+import re
 import zipfile
-from pathlib import Path
 
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.grid.decoding import marked_encoding
-from pyctrex.io.packing import is_packed, open_unpacked
+from pyctrex.io.reading import Reading
 
-SUPPORTED = "CSV, TSV, .npy, .npz, .mat, .rds, .RData, .rda, .parquet or .xlsx"
+_SAVE = "save the data as CSV, TSV, .npy, .npz, .mat, .rds, .RData, .rda, .parquet or .xlsx"
+_RECORDING = "not a table; `pyctrex doa` reads it"
+_PICKLE = f"a pickle, which is never loaded; {_SAVE}"
+_HDF5 = rb"\x89HDF\r\n\x1a\n"
 
-_NPY = b"\x93NUMPY"
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_R_STARTS = (b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"RDB", b"X\n\x00\x00", b"B\n\x03\x00")
-_R_SUFFIXES = (".rds", ".rda", ".rdata")
-_PICKLE_SUFFIXES = (".pkl", ".pickle", ".joblib", ".pt")
+# Patterns for the first bytes. A format is the name of its module in pyctrex.io.formats.
+_FORMATS = {
+    rb"\x93NUMPY": "npy",
+    rb"PAR1.*\0": "parquet",
+    rb".{512}" + _HDF5: "matlab73",
+    rb"MATLAB.*\0": "matlab",
+    rb"RD[XAB][23]\r?\n|X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n": "r",
+}
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    _HDF5: "an HDF5 file",
-    **{b"\x80" + bytes([protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
+    rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91": f"a WAV recording, {_RECORDING}",
+    rb'\s*\{.*"core:\w+"|[^\0]*\.sigmf-(meta|data)\0': f"a SigMF recording, {_RECORDING}",
+    rb"fLaC[\0\x80]|OggS\0|ID3[\2-\4]|FORM....AIF": "sound; `pyctrex doa` reads WAV recordings",
+    rb"Octave-1-[LB]": "in Octave's binary format; write it with save -v7",
+    rb"# Created by Octave": "in Octave's text format; write it with save -v7",
+    rb"\xd0\xcf\x11\xe0": f"an old .xls workbook, or one with a password; {_SAVE}",
+    rb"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or pack it with gzip, bzip2 or xz",
+    rb".{257}ustar": "a tar archive; unpack it",
+    rb"ARROW1\0|FEA1.*\0": f"an Arrow or Feather file; {_SAVE}",
+    rb"%%MatrixMarket": "a Matrix Market file; load it with scipy.io.mmread",
+    rb'\s*(\[\s*)?\{\s*"': f"JSON; {_SAVE}",
+    rb"\x80[\2-\5]": _PICKLE,
+    _HDF5: f"an HDF5 file; {_SAVE}",
+}
+_REFUSED_NAMES = {
+    rb".*\.sigmf(-\w+|\.\w+)?$": f"a SigMF recording, {_RECORDING}",
+    rb".*\.(pkl|pickle|joblib|pt)$": _PICKLE,
 }
 
 
-def is_npy(path: Path) -> bool:
-    """Whether a file holds one NumPy array, unpacked."""
-    with path.open("rb") as stream:
-        return stream.read(len(_NPY)) == _NPY
-
-
-def detect_format(path: Path) -> str:
-    """Return the name of the module in ``pyctrex.io.formats`` that reads ``path``."""
-    suffix = path.suffix.lower()
-    with open_unpacked(path) as stream:
+def detect_format(file: Reading) -> str:
+    """Return the name of the module that reads a file, or say what else the file is."""
+    path, opener = file.path, file.opener()
+    with opener(path, "rb") as stream:
         head = stream.read(4096)
     if not head:
         raise DataFileError(f"{path} is empty")
-    if name := _binary_format(path, head, suffix):
-        if name != "r" and is_packed(path):
-            raise DataFileError(f"{path} is packed; only text and R files are read that way")
-        return name
-    what = next((what for start, what in _REFUSED.items() if head.startswith(start)), None)
-    if suffix in _PICKLE_SUFFIXES:
-        what = "a pickle, which is never loaded"
-    if not what and b"\0" in head and not marked_encoding(head):
-        what = "damaged or in an unknown format"
-    if what:
-        raise DataFileError(f"{path} is {what}; save the data as {SUPPORTED}")
-    return "text"
+    name, what = _look_up(_FORMATS, head), _look_up(_REFUSED, head)
+    if not name and path.suffix.lower() == ".mat" and b"\0" in head:
+        # Version 4 has no signature, and "save -ascii" writes text under the same suffix.
+        name = "matlab73" if re.match(_HDF5, head) else "" if what else "matlab"
+    what = _look_up(_REFUSED_NAMES, os.fsencode(path.name.lower())) or what
+    if what and not name:
+        raise DataFileError(f"{path} is {what}")
+    is_archive = head.startswith(b"PK\x03\x04")
+    if opener is not open and (is_archive or name not in ("r", "")):
+        raise DataFileError(f"{path} is packed; unpack it, as only text and R files are read so")
+    if name != "npy":  # which is memory-mapped
+        file.check_size(path.stat().st_size)
+    if is_archive:
+        return _archive_format(file)
+    if not name and b"\0" in head and not marked_encoding(head):
+        raise DataFileError(f"{path} is in a binary format that is not known; {_SAVE}")
+    return name or "text"
 
 
-def _binary_format(path: Path, head: bytes, suffix: str) -> str | None:
-    if head.startswith(_NPY):
-        return "npy"
-    if head.startswith(b"PAR1") and b"\0" in head:
-        return "parquet"
-    if head.startswith(b"PK\x03\x04"):
-        return _archive_format(path)
-    if head[512:520] == _HDF5 or (head.startswith(_HDF5) and suffix == ".mat"):
-        return "matlab73"
-    # Version 4 has no signature, and MATLAB's "save -ascii" writes text under the same suffix.
-    if b"\0" in head and (head.startswith(b"MATLAB") or suffix == ".mat"):
-        return "matlab"
-    if head.startswith(_R_STARTS) or (suffix in _R_SUFFIXES and head.startswith(b"A")):
-        return "r"
-    return None
+def _look_up(patterns: dict[bytes, str], head: bytes) -> str:
+    return next((found for start, found in patterns.items() if re.match(start, head, re.S)), "")
 
 
-def _archive_format(path: Path) -> str:
-    with zipfile.ZipFile(path) as archive:
+def _archive_format(file: Reading) -> str:
+    with zipfile.ZipFile(file.path) as archive:
         members = archive.namelist()
-    if any(member.startswith("xl/") and member.endswith(".xml") for member in members):
+    if "xl/workbook.bin" not in members and any(re.fullmatch(r"xl/.*\.xml", m) for m in members):
         return "excel"
     if any(member.endswith(".npy") for member in members):
         return "npy"
-    raise DataFileError(f"{path} is a ZIP archive of another kind; save the data as {SUPPORTED}")
+    raise DataFileError(f"{file.path} is a ZIP archive of another kind; unpack it, or {_SAVE}")

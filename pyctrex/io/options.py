@@ -1,10 +1,9 @@
-"""How to read a file, and the size limit that every format obeys."""
+"""How to read a file."""
 
 import codecs
 from dataclasses import dataclass
 
 from pyctrex._utils.checks import check_choice, check_flag, check_int
-from pyctrex.io.errors import DataFileError
 
 MAX_BYTES = 2 * 2**30
 
@@ -35,19 +34,3 @@ class ReadOptions:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, TypeError):
             raise ValueError(f"encoding {self.encoding!r} is unknown; try 'cp1252'") from None
-
-    def check_size(self, source: str, size: float) -> None:
-        """Refuse ``source`` if ``size`` bytes are past the limit."""
-        if size > self.max_bytes:
-            raise DataFileError(
-                f"{source} is too large: it holds at least {_in_units(size)} and the size limit is "
-                f"{_in_units(self.max_bytes)}. Save it as .npy, which is memory-mapped at any "
-                "size, or raise max_bytes (--max-bytes)"
-            )
-
-
-def _in_units(size: float) -> str:
-    for unit, scale in (("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10)):
-        if size >= scale:
-            return f"{size / scale:.4g} {unit}"
-    return f"{size:.0f} bytes"

@@ -2,17 +2,22 @@
 
 import importlib
 import os
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pyctrex.io.detect import detect_format, is_npy
-from pyctrex.io.errors import DataFileError, warn
+from pyctrex._utils.display import printable
+from pyctrex._utils.inputs import warn
+from pyctrex.io.detect import detect_format
+from pyctrex.io.errors import DataFileError
 from pyctrex.io.options import MAX_BYTES, ReadOptions
+from pyctrex.io.reading import Reading
 from pyctrex.io.source import Variable, choose, locate
-from pyctrex.io.table import Key, Table, narrow
+from pyctrex.io.table import Key, Table, listed, narrow
 
 _FEWEST_COUNTED_ROWS = 10
 
@@ -31,8 +36,9 @@ def read_data(
 ) -> Table:
     """Read a vector, matrix or table of real or complex numbers from a file.
 
-    CSV, TSV, .npy, .npz and MATLAB .mat need only the base install. R's .rds, .RData and .rda,
-    MATLAB 7.3, Parquet and .xlsx need the extra ``io``. Nothing is ever unpickled.
+    CSV, TSV, .npy, .npz, MATLAB .mat and R's .rds, .RData and .rda need only the base install.
+    MATLAB 7.3, Parquet and .xlsx need the extra ``io``, which also reads large text files faster.
+    Nothing is ever unpickled.
 
     Parameters
     ----------
@@ -53,13 +59,14 @@ def read_data(
     skip_rows : int, default 0
         Lines to ignore at the top of a text file or sheet. A plain title needs none.
     max_bytes : int, default 2 GiB
-        The limit on a file's size, packed and unpacked. A .npy file is memory-mapped, read-only,
-        and has no limit.
+        The limit on a file's size, and on all that it expands to. A .npy file is memory-mapped,
+        read-only, and has no limit.
 
     Returns
     -------
     pyctrex.io.Table
-        The numbers and their names. It can be given to :func:`pyctrex.trex` as it is.
+        The numbers and their names. It can be given to :func:`pyctrex.trex` as it is. Its
+        ``notes`` say what was guessed, left out or converted; a real doubt is a warning too.
 
     Raises
     ------
@@ -86,16 +93,15 @@ def read_data(
     options = ReadOptions(header, delimiter, decimal, encoding, skip_rows, max_bytes)
     path, wanted = locate(source)
     table = load(path, list_variables(path, options), wanted)
-    return checked(narrow(table, None if columns is None else _listed(columns), _listed(drop)))
+    return checked(narrow(table, None if columns is None else listed(columns), listed(drop)))
 
 
 def list_variables(path: Path, options: ReadOptions) -> list[Variable]:
     """Return all that can be asked for in a file."""
     with _blaming(path):
-        if not is_npy(path):  # which is memory-mapped
-            options.check_size(str(path), path.stat().st_size)
-        name = detect_format(path)
-        return list(importlib.import_module(f"pyctrex.io.formats.{name}").variables(path, options))
+        name = detect_format(Reading(path, options))
+        module = importlib.import_module(f"pyctrex.io.formats.{name}")
+        return list(module.variables(Reading(path, options)))
 
 
 def load(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
@@ -105,28 +111,40 @@ def load(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
 
 
 def checked(table: Table) -> Table:
-    """Return a table if all its cells are finite numbers, or else name the first that is not."""
-    for flaw in table._flaws.values():
+    """Name the first cell that is not a finite number, or else warn of doubtful columns."""
+    for j, flaw in table._flaws.items():
+        if len(table.columns) > 1:
+            flaw += (
+                f". {'Otherwise mend' if '(--' in flaw else 'Mend'} it, or {_drop_hint(table, j)}"
+            )
         more = len(table._flaws) - 1
         raise DataFileError(flaw + (f" (other columns with faults: {more})" if more else ""))
-    if _first_column_counts_rows(table):
-        warn(
-            table.source,
-            f"column {table.columns[0]!r} only counts the rows; "
-            "if it is not a variable leave it out with drop (--drop)",
-        )
-    return table
+    notes = []
+    for j, doubt in {**_doubt_row_numbers(table), **(table._doubts or {})}.items():
+        hint = f"; if it is not a variable, {_drop_hint(table, j)}" * (len(table.columns) > 1)
+        notes.append(f"column {table.columns[j]!r} {doubt}{hint}")
+        warn(printable(f"{table.source}: {notes[-1]}"))
+    return replace(table, notes=(*table.notes, *notes), _doubts=None, _texts=None)
 
 
-def _first_column_counts_rows(table: Table) -> bool:
+def _drop_hint(table: Table, j: int) -> str:
+    key = table.columns[j] if table.columns.count(table.columns[j]) == 1 else j
+    return f"leave it out with drop={key!r} (--drop={shlex.quote(str(key))})"
+
+
+def _doubt_row_numbers(table: Table) -> dict[int, str]:
+    """Doubt a first column that counts the rows or, under no real name, rises in whole numbers."""
     if type(table.values) is not np.ndarray or table.values.ndim < 2 or table.shape[1] < 2:
-        return False
-    first = table.values[:, 0].astype(complex)
-    return len(first) >= _FEWEST_COUNTED_ROWS and first[0] in (0, 1) and all(np.diff(first) == 1)
-
-
-def _listed(keys: Key | Sequence[Key]) -> list[Key]:
-    return [keys] if isinstance(keys, str | int | np.integer) else list(keys)
+        return {}
+    name = table.header[0] if table.header else "x0"
+    for rows in (_FEWEST_COUNTED_ROWS, len(table)):  # the first rows mostly settle it
+        first = table.values[:rows, 0]
+        rises = (first.real[1:] > first.real[:-1]).all()
+        if len(first) < rows or not rises or first.imag.any() or (first.real % 1).any():
+            return {}
+    if first[0] in (0, 1) and first[-1] == int(first[0].real) + len(first) - 1:
+        return {0: "only counts the rows"}
+    return {0: "looks like row numbers"} if name in ("x0", "X", "V1", "index") else {}
 
 
 @contextmanager

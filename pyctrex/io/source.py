@@ -1,5 +1,6 @@
 """Resolve ``FILE`` or ``FILE:variable`` to one table."""
 
+import math
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.table import Table, describe_shape, narrow, preview
+
+_MOST_LISTED = 30
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Variable:
     load : callable or None
         Reads it. None if it holds no numbers.
     is_part : bool
-        Whether it lies inside another variable, as a matrix column does in a data frame.
+        Whether it lies inside a data frame or a fitted model, and so is not the obvious choice.
     """
 
     name: str
@@ -69,8 +72,12 @@ def choose(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
 
 
 def _only_table(path: Path, variables: Sequence[Variable], column: str) -> Table:
-    tables = [variable for variable in variables if variable.load and not variable.is_part]
-    listing = preview(variables, most=30) or "nothing"
+    tables = [variable for variable in variables if variable.load]
+    tables = [variable for variable in tables if not variable.is_part] or tables
+    if len(variables) > _MOST_LISTED:
+        variables = sorted(variables, key=_prominence, reverse=True)
+        tables.sort(key=_prominence, reverse=True)
+    listing = preview(variables, _MOST_LISTED) or "nothing"
     if not tables:
         raise DataFileError(f"{path} holds no numeric vector, matrix or table; it holds {listing}")
     if len(tables) == 1:
@@ -82,7 +89,13 @@ def _only_table(path: Path, variables: Sequence[Variable], column: str) -> Table
     raise DataFileError(f"{path} {problem}; pick one, as in {example}, from: {listing}")
 
 
+def _prominence(variable: Variable) -> tuple[bool, int]:
+    return not variable.is_part, 0 if isinstance(variable.shape, str) else math.prod(variable.shape)
+
+
 def _load(path: Path, variable: Variable) -> Table:
     if variable.load is None:
-        raise DataFileError(f"{join_names(path, variable.name)} is {variable.shape}, not numbers")
+        what, _, advice = str(variable.shape).partition(";")
+        source = join_names(path, variable.name)
+        raise DataFileError(f"{source} is {what}, not numbers{advice and ';'}{advice}")
     return variable.load()

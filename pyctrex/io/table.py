@@ -1,7 +1,7 @@
 """The numbers of a file together with their names."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, overload
@@ -41,6 +41,11 @@ class Table:
     # The first fault in each unusable column. It is an error only if that column is wanted.
     _flaws: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # Likewise, a doubt about a column is a warning only if that column is wanted.
+    _doubts: Mapping[int, str] | None = None
+    # For such columns: what gives their cells as text, and whether those are labels.
+    _texts: Mapping[int, Callable[[], tuple[list[str | None], bool]]] | None = None
+    _row_names_header: str = ""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,6 +76,17 @@ class Table:
         y : ndarray of shape (n,)
         """
         return narrow(self, drop=[response]), self[response]
+
+    def labels(self, column: Key) -> list[str | None]:
+        """Return a column as text, with None where it is missing. It need not hold numbers."""
+        if read := (self._texts or {}).get(position(self, column)):
+            return read()[0]
+        return [str(value) if value == value else None for value in self[column].tolist()]
+
+    def is_text(self, column: Key) -> bool:
+        """Whether a column holds text, categories or dates, and so no magnitudes."""
+        read = (self._texts or {}).get(position(self, column))
+        return bool(read and read()[1])
 
     @overload
     def __getitem__(self, key: Key) -> Array: ...
@@ -150,7 +166,8 @@ def narrow(table: Table, columns: Sequence[Key] | None = None, drop: Sequence[Ke
     if columns is None and not drop:
         return table
     wanted = range(len(table.columns)) if columns is None else [position(table, c) for c in columns]
-    unwanted = {position(table, key) for key in drop}
+    gone = {table._row_names_header} - {"", *table.columns}
+    unwanted = {position(table, key) for key in drop if key not in gone}
     kept = [j for j in wanted if j not in unwanted]
     if not kept:
         raise DataFileError(f"no column of {table.source} is left; it has {preview(table.columns)}")
@@ -158,9 +175,15 @@ def narrow(table: Table, columns: Sequence[Key] | None = None, drop: Sequence[Ke
     index: slice | IntArray = slice(kept[0], kept[-1] + 1) if adjacent else np.array(kept)
     matrix = table.values if len(table.shape) > 1 else table.values[:, None]
     moved = {old: new for new, old in enumerate(kept)}
+
+    def follow(by_column: Mapping[int, Any] | None) -> dict[int, Any]:
+        return {moved[j]: item for j, item in (by_column or {}).items() if j in moved}
+
     return replace(
         table,
         values=matrix[:, index],
         header=tuple(table.columns[j] for j in kept),
-        _flaws={moved[j]: flaw for j, flaw in table._flaws.items() if j in moved},
+        _flaws=follow(table._flaws),
+        _doubts=follow(table._doubts),
+        _texts=follow(table._texts),
     )

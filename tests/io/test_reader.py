@@ -11,6 +11,9 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from pyctrex.io import read_data
+from pyctrex.io.options import ReadOptions
+from pyctrex.io.reader import list_variables, load
+from pyctrex.io.table import narrow
 
 FRAME = pd.DataFrame(np.zeros((2000, 2)), columns=["a", "y"])
 WRITERS = {
@@ -77,7 +80,7 @@ def test_the_default_limit(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "module"),
-    [("d.parquet", "pyarrow.parquet"), ("d.xlsx", "openpyxl"), ("d.RData", "rdata")],
+    [("d.parquet", "pyarrow.parquet"), ("d.xlsx", "openpyxl")],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module):
     WRITERS[name](tmp_path / name)
@@ -137,3 +140,62 @@ def test_columns_by_name_and_position(read_text):
 def test_a_column_that_counts_the_rows_is_kept_with_a_warning(read_text):
     with pytest.warns(UserWarning, match="'X' only counts the rows"):
         assert read_text("X,y\n" + "".join(f"{i},0.5\n" for i in range(1, 21))).shape == (20, 2)
+
+
+def test_rows_and_columns_of_a_table(read_text):
+    table = read_text(",a,b\nr,1.5,2\ns,3,4\nt,5,6\n")
+    part = table[np.array([2, 0]), ["b"]]
+    assert (part.columns, part.row_names, part.values.tolist()) == (["b"], ("t", "r"), [[6], [2]])
+    assert_array_equal(table[1:], table.values[1:])
+    assert_array_equal(table[table["a"] > 2, :1], [[3], [5]])
+
+
+def test_names_stay_text(read_text):
+    text = "a\x1b[2J,b\nTRUE,2\n"
+    assert read_text(text).columns[0] == "a\x1b[2J"
+    with pytest.raises(ValueError, match="no column") as caught:
+        read_text(text, columns="c")
+    assert "\x1b" not in repr(read_text(text)) + str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "what"),
+    [
+        ("d.bin", b"RIFF\x24\0\0\0WAVEfmt ", "WAV recording.*`pyctrex doa` reads it"),
+        ("d.sigmf-data", b"\x12\x80\0\xff", "SigMF recording.*`pyctrex doa` reads it"),
+        ("d.json", b'{"global": {"core:datatype": "cf32_le"}}', "SigMF recording"),
+        ("d.tar", b"d/d.sigmf-meta".ljust(512, b"\0"), "SigMF recording"),
+        ("d.mat", b"# Created by Octave 8\n# name: X\n1 2\n", "Octave's text format.*-v7"),
+        ("d.mtx", b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n", "Market"),
+        ("d.feather", b"ARROW1\0\0", "Feather"),
+        ("d.dta", b"\x72\x02\x01\0" + bytes(range(1, 99)), "format that is not known"),
+    ],
+)
+def test_a_sound_file_of_another_kind_is_not_called_damaged(tmp_path, name, content, what):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=what) as caught:
+        read_data(tmp_path / name)
+    assert "damaged" not in str(caught.value).removeprefix(str(tmp_path))
+
+
+@pytest.mark.parametrize("name", ["RDB1", "BZh", "A", "MATLAB", "PAR1"])
+def test_a_name_is_not_a_signature(read_text, name):
+    assert read_text(f"{name}\n2\n3.5\n").columns == [name]
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.xlsx", "d.parquet"])
+def test_labels_of_any_column(tmp_path, name):
+    subjects = [f"s{i % 210}" for i in range(220)]  # the first repeat lies far down
+    frame = pd.DataFrame({"subject": subjects, "visit": [None, 2.5] * 110, "y": 0.5})
+    write = {"d.csv": frame.to_csv, "d.xlsx": frame.to_excel, "d.parquet": frame.to_parquet}[name]
+    write(tmp_path / name, index=False)
+    table = load(tmp_path / name, list_variables(tmp_path / name, ReadOptions()), "")
+    assert table.labels("subject") == subjects
+    assert narrow(table, ["visit"]).labels(0) == [None, "2.5"] * 110
+    assert [table.is_text(column) for column in table.columns] == [True, False, False]
+
+
+def test_row_names_may_be_dropped_by_their_header(read_text):
+    with pytest.warns(UserWarning, match="row names"):
+        table = read_text("id,a,b\nr,1.5,2\ns,3,4\n", drop="id")
+    assert pickle.loads(pickle.dumps(table)).columns == ["a", "b"]

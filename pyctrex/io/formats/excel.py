@@ -1,48 +1,58 @@
 """Excel workbooks (.xlsx), through openpyxl. Each sheet is a variable."""
 
 import warnings
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 from pyctrex._utils.extras import require
-from pyctrex.io.grid.cells import Row, is_number
-from pyctrex.io.grid.convert import read_grid
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.packing import check_zip_size
-from pyctrex.io.source import Variable, join_names
+from pyctrex.io.grid.body import Body
+from pyctrex.io.grid.cells import Row, is_number, sample
+from pyctrex.io.grid.layout import find_layout
+from pyctrex.io.reading import Reading
+from pyctrex.io.source import Variable
+from pyctrex.io.table import Table
+
+_BYTES_PER_CELL = 64  # as a Python string
+Cells = dict[int, dict[int, str]]  # by 1-based row and 0-based column; only those that are filled
 
 
-def variables(path: Path, options: ReadOptions) -> list[Variable]:
+def variables(file: Reading) -> list[Variable]:
     """Return the sheets."""
     openpyxl = require("openpyxl", "io", "reading .xlsx files")
-    check_zip_size(path, options)
-    with path.open("rb") as stream, warnings.catch_warnings():
+    file.spend_on_archive()
+    with file.path.open("rb") as stream, warnings.catch_warnings():
         # It warns of styles and extensions that it would not write back.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-        sheets = {sheet.title: _rows(str(path), sheet, options) for sheet in book.worksheets}
-    return [_describe(path, name, rows, options) for name, rows in sheets.items()]
+        return [_describe(file, sheet.title, _cells(file, sheet)) for sheet in book.worksheets]
 
 
-def _describe(path: Path, name: str, rows: list[Row], options: ReadOptions) -> Variable:
-    filled = [row for row in rows if any(row.cells)]
-    if not any(is_number(cell) for row in filled for cell in row.cells):
-        return Variable(name, "text" if filled else "empty")
-    load = partial(read_grid, join_names(path, name), lambda: rows, options)
-    return Variable(name, (len(filled), len(filled[0].cells)), load)
-
-
-def _rows(source: str, sheet: Any, options: ReadOptions) -> list[Row]:
+def _cells(file: Reading, sheet: Any) -> Cells:
     sheet.reset_dimensions()  # some writers declare a wrong size
-    rows, width = [], 0
+    cells = {}
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        row = Row(number, ["" if value is None else str(value).strip() for value in values])
-        del row.cells[row.width :]
-        width = max(width, len(row.cells))
-        options.check_size(source, 8 * width * number)
-        if number > options.skip_rows:
-            rows.append(row)
-    for row in rows:
-        row.cells.extend([""] * (width - len(row.cells)))
-    return rows
+        file.spend(_BYTES_PER_CELL * (len(values) + 1))
+        row = {j: text for j, v in enumerate(values) if v is not None and (text := str(v).strip())}
+        if row and number > file.options.skip_rows:
+            cells[number] = row
+    return cells
+
+
+def _describe(file: Reading, name: str, cells: Cells) -> Variable:
+    if not any(is_number(cell) for row in cells.values() for cell in row.values()):
+        return Variable(name, "text" if cells else "empty")
+    width = max(max(row) + 1 for row, _ in zip(cells.values(), range(200), strict=False))
+    return file.variable(name, (len(cells), width), _load, cells, width)
+
+
+def _load(reading: Reading, cells: Cells, width: int) -> Table:
+    def row(number: int) -> Row:
+        filled = cells[number]
+        return Row(number, [filled.get(j, "") for j in range(max(width, max(filled) + 1))])
+
+    first_cells = (filled.get(0, "") for filled in cells.values())
+    layout = find_layout(reading, list(sample(map(row, cells))), first_cells)
+    numbers = [number for number in cells if number >= layout.first_row]
+    body = Body(reading, layout, len(numbers), map(row, numbers))
+    for number in numbers:
+        body.add_row(row(number))
+    return body.table(lambda: map(row, numbers))

@@ -3,7 +3,6 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import scipy.io
 from scipy import sparse
 
 from pyctrex.io.build import NUMERIC_KINDS, from_array
-from pyctrex.io.options import ReadOptions
+from pyctrex.io.reading import Reading
 from pyctrex.io.source import Variable, join_names
 from pyctrex.io.table import Table
 
@@ -20,15 +19,15 @@ OBJECT = "a MATLAB object; save a table as a matrix with table2array, or with wr
 _HEADER_BYTES, _COMPRESSED = 128, 15
 
 
-def variables(path: Path, options: ReadOptions) -> list[Variable]:
+def variables(file: Reading) -> list[Variable]:
     """Return the variables, with the fields of a struct as ``struct:field``."""
-    options.check_size(str(path), _unpacked_size(path))
-    content = scipy.io.loadmat(str(path), appendmat=False)
+    file.spend(_unpacked_size(file.path))
+    content = scipy.io.loadmat(str(file.path), appendmat=False)
     return [
         variable
         for name, value in content.items()
         if not name.startswith("__")
-        for variable in _walk(path, name, value)
+        for variable in _walk(file, name, value)
     ]
 
 
@@ -47,19 +46,21 @@ def _unpacked_size(path: Path) -> int:
     return total
 
 
-def as_table(source: str, values: Any) -> Table:
+def as_table(reading: Reading, values: Any) -> Table:
     """Wrap a matrix. MATLAB has no one-dimensional arrays, so a single row becomes a vector."""
     is_row = not sparse.issparse(values) and values.ndim == 2 and len(values) == 1
-    return from_array(source, values[0] if is_row else values)
+    if is_row and values.size > 1:
+        reading.note("a single row was read as a vector")
+    return from_array(reading, values[0] if is_row else values)
 
 
-def _walk(path: Path, name: str, value: Any) -> Iterator[Variable]:
+def _walk(file: Reading, name: str, value: Any) -> Iterator[Variable]:
     if isinstance(value, scipy.io.matlab.MatlabOpaque) or not hasattr(value, "dtype"):
         yield Variable(name, OBJECT)
     elif sparse.issparse(value) or value.dtype.kind in NUMERIC_KINDS:
-        yield Variable(name, value.shape, partial(as_table, join_names(path, name), value))
+        yield file.variable(name, value.shape, as_table, value)
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
-            yield from _walk(path, join_names(name, field), value[field].item())
+            yield from _walk(file, join_names(name, field), value[field].item())
     else:
         yield Variable(name, "text" if value.dtype.kind == "U" else "a cell or struct array")

@@ -1,7 +1,6 @@
 """MATLAB 7.3 files, which are HDF5, through h5py."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,26 +13,26 @@ from pyctrex._utils.numerics import Array
 from pyctrex.io.build import NUMERIC_KINDS
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.formats.matlab import OBJECT, as_table
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.source import Variable, join_names
+from pyctrex.io.reading import Reading
+from pyctrex.io.source import Variable
 from pyctrex.io.table import Table
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 _OTHER_CLASSES = {"char": "text", "cell": "a cell array"}
 
 
-def variables(path: Path, options: ReadOptions) -> list[Variable]:
+def variables(file: Reading) -> list[Variable]:
     """Return the variables, with the fields of a struct as ``struct:field``."""
-    with _h5py().File(path, "r") as file:
-        return list(_walk(path, file, options))
+    with _h5py().File(file.path, "r") as root:
+        return list(_walk(file, root))
 
 
 def _h5py() -> ModuleType:
     return require("h5py", "io", "reading MATLAB 7.3 files")
 
 
-def _walk(path: Path, group: Any, options: ReadOptions) -> Iterator[Variable]:
-    h5py = _h5py()
+def _walk(file: Reading, group: Any) -> Iterator[Variable]:
+    h5py, path = _h5py(), file.path
     for key in group:
         if key.startswith("#"):  # MATLAB's own bookkeeping
             continue
@@ -41,15 +40,14 @@ def _walk(path: Path, group: Any, options: ReadOptions) -> Iterator[Variable]:
         name = node.name.strip("/").replace("/", ":")
         kind = node.attrs.get("MATLAB_class", "")
         kind = kind.decode() if isinstance(kind, bytes) else kind
-        load = partial(_load, path, name, options)
         if "MATLAB_sparse" in node.attrs:
-            yield Variable(name, _sparse_shape(path, node), load)
+            yield file.variable(name, _sparse_shape(path, node), _load, node.name)
         elif isinstance(node, h5py.Group) and kind in ("struct", ""):
-            yield from _walk(path, node, options)
+            yield from _walk(file, node)
         elif node.attrs.get("MATLAB_empty"):
             yield Variable(name, "empty")
         elif kind.startswith(_NUMERIC_CLASSES) or (not kind and _is_numeric(node.dtype)):
-            yield Variable(name, node.shape[::-1], load)
+            yield file.variable(name, node.shape[::-1], _load, node.name)
         else:
             yield Variable(name, _OTHER_CLASSES.get(kind, OBJECT))
 
@@ -72,24 +70,19 @@ def _sparse_shape(path: Path, node: Any) -> tuple[int, int]:
     return int(node.attrs["MATLAB_sparse"]), _member(path, node, "jc").size - 1
 
 
-def _load(path: Path, name: str, options: ReadOptions) -> Table:
-    source = join_names(path, name)
-    with _h5py().File(path, "r") as file:
-        node = file[name.replace(":", "/")]
+def _load(reading: Reading, name: str) -> Table:
+    with _h5py().File(reading.path, "r") as root:
+        node = root[name]
         if "MATLAB_sparse" not in node.attrs:
             # MATLAB stores columns first, so HDF5 sees the transpose.
-            return as_table(source, _read(source, node, options).T)
-        data, rows, starts = (
-            _read(source, _member(path, node, key), options).ravel() if key in node else np.zeros(0)
-            for key in ("data", "ir", "jc")
-        )
-        parts = (data, rows.astype(np.int64), starts.astype(np.int64))
-        return as_table(source, sparse.csc_array(parts, shape=_sparse_shape(path, node)))
+            return as_table(reading, _read(reading, [node])[0].T)
+        members = [key in node and _member(reading.path, node, key) for key in ("data", "ir", "jc")]
+        data, rows, starts = _read(reading, [member or np.zeros(0) for member in members])
+        parts = (data.ravel(), rows.ravel().astype(np.int64), starts.ravel().astype(np.int64))
+        return as_table(reading, sparse.csc_array(parts, shape=_sparse_shape(reading.path, node)))
 
 
-def _read(source: str, dataset: Any, options: ReadOptions) -> Array:
-    options.check_size(source, dataset.size * dataset.dtype.itemsize)
-    values = np.asarray(dataset[()])
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
-    return values
+def _read(reading: Reading, datasets: list[Any]) -> list[Array]:
+    reading.spend(sum(d.size * (16 if d.dtype.names else d.dtype.itemsize) for d in datasets))
+    arrays = (np.asarray(dataset[()]) for dataset in datasets)
+    return [a["real"] + 1j * a["imag"] if a.dtype.names else a for a in arrays]

@@ -1,194 +1,175 @@
-"""R's .rds, .RData and .rda, through the parser of rdata.
+"""R's .rds, .RData and .rda: vectors, matrices, data frames and the Matrix package."""
 
-We walk the parsed tree ourselves, since rdata's conversion to pandas cannot hold a data frame with
-a matrix column, and stops at any object of a workspace that it does not know.
-"""
-
-import warnings
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pyctrex._utils.extras import require
-from pyctrex._utils.numerics import Array
-from pyctrex.io.build import from_array, from_columns
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.packing import read_unpacked
+from pyctrex.io.build import CATEGORIES, DATES, Column, from_array, from_columns
+from pyctrex.io.formats import r_objects
+from pyctrex.io.formats.r_objects import LIST, NUMBERS, TEXT, RObject
+from pyctrex.io.reading import Reading
 from pyctrex.io.source import Variable, join_names
 from pyctrex.io.table import Table
 
-_NUMERIC = ("LGL", "INT", "REAL", "CPLX")
-_OTHER = {"STR": "text", "CLO": "a function", "ENV": "an environment", "NILVALUE": "NULL"}
-_CODED_CLASSES = {"factor": "a factor", "integer64": "a bit64 vector; convert it with as.numeric"}
+_OTHER = {TEXT: "text", r_objects.FUNCTION: "a function", r_objects.ENVIRONMENT: "an environment"}
+# Classes whose stored numbers are codes, and not their values.
+_CODED = {
+    **dict.fromkeys(("factor", "haven_labelled"), CATEGORIES),
+    **dict.fromkeys(("Date", "POSIXt", "hms", "ITime", "times", "yearmon", "yearqtr"), DATES),
+    "integer64": "bit64 integers",
+}
+_DEEPEST = 20
 
 
-def variables(path: Path, options: ReadOptions) -> list[Variable]:
+def variables(file: Reading) -> list[Variable]:
     """Return the objects, with the members of a list as ``list:member``."""
-    parser = _rdata().parser
-    data = read_unpacked(path, options)
-    is_workspace = data.startswith(b"RD")
-    expanders = dict(parser.DEFAULT_ALTREP_MAP)
-    for kind in (b"compact_intseq", b"compact_realseq"):
-        expanders[kind] = partial(_expand_sequence, expanders[kind], path, options)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")
-        extension = ".rda" if is_workspace else ".rds"
-        parsed = parser.parse_data(data, altrep_constructor_dict=expanders, extension=extension)
-    root = _Node(parsed.object)
-    objects = root.pairs() if is_workspace else {"": root}
-    return [
-        variable
-        for name, node in objects.items()
-        if name != ".Random.seed"
-        for variable in _walk(path, name, node)
-    ]
+    objects = r_objects.parse(file)
+    objects.pop(".Random.seed", None)
+    return [variable for name, node in objects.items() for variable in _walk(file, name, node)]
 
 
-def _rdata() -> ModuleType:
-    return require("rdata", "io", "reading R files")
-
-
-def _expand_sequence(
-    expand: Callable[[Any], Any], path: Path, options: ReadOptions, state: Any
-) -> Any:
-    """Spell out a sequence such as 1:1e10, which takes a few bytes in the file."""
-    length, start, step = state.value
-    options.check_size(str(path), 8 * length)
-    # Only the type is taken from rdata, whose version 1.1 cuts a falling sequence short.
-    kind, values = expand(replace(state, value=np.array([1, start, 1])))
-    return kind, (start + step * np.arange(length)).astype(values.dtype)
-
-
-class _Node:
-    """An R object as rdata parses it."""
-
-    def __init__(self, parsed: Any) -> None:
-        self.parsed = parsed.referenced_object or parsed
-        self.kind: str = self.parsed.info.type.name
-        self.value = self.parsed.value
-
-    def pairs(self) -> dict[str, "_Node"]:
-        """Return the members of a pairlist by name."""
-        members, node = {}, self
-        while node.kind == "LIST":
-            members[_text(_Node(node.parsed.tag).value) or ""] = _Node(node.value[0])
-            node = _Node(node.value[1])
-        return members
-
-    def attribute(self, name: str) -> "_Node | None":
-        attributes = self.parsed.attributes
-        return _Node(attributes).pairs().get(name) if attributes else None
-
-    def words(self, attribute: str) -> list[str]:
-        """Return an attribute that is a character vector, or else nothing."""
-        node = self.attribute(attribute)
-        return node.strings() if node else []
-
-    def strings(self) -> list[str]:
-        return [_text(item) or "" for item in self.value] if self.kind == "STR" else []
-
-    def members(self) -> list[tuple[str, "_Node"]]:
-        """Return the members of a list. One without a name gets its 1-based position."""
-        names = self.words("names") or [""] * len(self.value)
-        pairs = zip(names, self.value, strict=True)
-        return [(name or str(i), _Node(item)) for i, (name, item) in enumerate(pairs, 1)]
-
-    def shape(self) -> tuple[int, ...]:
-        dim = self.attribute("dim") or self.attribute("Dim")
-        return tuple(map(int, dim.value)) if dim else (len(self.value),)
-
-    def axis_names(self, axis: int) -> list[str]:
-        names = self.attribute("dimnames") or self.attribute("Dimnames")
-        if names is None:
-            return self.words("names") if axis == 0 else []
-        return _Node(names.value[axis]).strings() if axis < len(names.value) else []
-
-    def coded_as(self) -> str | None:
-        """Say what the object is, if the numbers stored for it are codes and not its values."""
-        return next((_CODED_CLASSES[c] for c in self.words("class") if c in _CODED_CLASSES), None)
-
-    def is_numeric(self) -> bool:
-        return self.kind in _NUMERIC and not self.coded_as()
-
-    def numbers(self) -> Array:
-        values: Array = np.asanyarray(self.value)
-        return values.reshape(self.shape(), order="F")
-
-
-def _text(parsed: Any) -> str | None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata")
-        text = _rdata().conversion.convert_char(parsed, default_encoding="utf-8")
-    return text.decode("cp1252", "replace") if isinstance(text, bytes) else text
-
-
-def _walk(path: Path, name: str, node: _Node, *, is_part: bool = False) -> Iterator[Variable]:
-    source, classes = join_names(path, name), node.words("class")
-    if node.is_numeric() or "dgCMatrix" in classes:
-        yield Variable(name, node.shape(), partial(_load_matrix, source, node), is_part)
-    elif "data.frame" in classes:
-        shapes = [member.shape() for _, member in node.members()]
-        shape = (shapes[0][0] if shapes else 0, sum(int(np.prod(s[1:])) for s in shapes))
-        yield Variable(name, shape, partial(_load_frame, source, node))
-        for key, member in node.members():
-            if len(member.shape()) == 2:
-                yield from _walk(path, join_names(name, key), member, is_part=True)
-    elif node.kind == "VEC":
-        for key, member in node.members():
-            yield from _walk(path, join_names(name, key), member)
+def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[Variable]:
+    classes = node["class"].texts()
+    if coded := _coded_as(node):
+        yield Variable(name, f"{coded}; convert it in R to the numbers that you mean")
+    elif node.kind in NUMBERS or _is_of_matrix_package(node):
+        yield file.variable(name, _shape(node), _load_matrix, node)
+    elif node.kind == LIST and depth < _DEEPEST:
+        members = _members(node)
+        if "data.frame" in classes:
+            shape = (_num_rows(node), sum(math.prod(_shape(member)[1:]) for _, member in members))
+            yield file.variable(name, shape, _load_frame, node)
+            members = [(key, member) for key, member in members if len(_shape(member)) == 2]
+        elif classes:
+            yield Variable(name, f"an R object of class {classes[0]}")
+        for key, member in members:
+            for inner in _walk(file, join_names(name, key), member, depth + 1):
+                yield replace(inner, is_part=True) if classes else inner
     else:
         other = f"an R object of class {classes[0]}" if classes else "an R object"
-        yield Variable(name, node.coded_as() or _OTHER.get(node.kind, other))
+        yield Variable(name, _OTHER.get(node.kind, other))
 
 
-def _load_matrix(source: str, node: _Node) -> Table:
-    values: Any
-    if node.kind == "S4":
-        slots = _Node(node.parsed.attributes).pairs()
-        rows, columns = node.shape()
-        values = sparse.csc_array(tuple(slots[key].value for key in "xip"), shape=(rows, columns))
+def _coded_as(node: RObject) -> str:
+    return next((_CODED[name] for name in node["class"].texts() if name in _CODED), "")
+
+
+def _is_of_matrix_package(node: RObject) -> bool:
+    is_matrix = any(name.endswith("Matrix") for name in node["class"].texts())
+    has_entries = not node.attributes.keys().isdisjoint(("x", "i", "j", "perm"))
+    return "Dim" in node.attributes and has_entries and (is_matrix or "diag" in node.attributes)
+
+
+def _members(node: RObject) -> list[tuple[str, RObject]]:
+    """Return the members of a list. One without a name gets its 1-based position."""
+    pairs = zip(node["names"].texts() or [""] * node.length(), node.value, strict=False)
+    return [(name or str(i), member) for i, (name, member) in enumerate(pairs, 1)]
+
+
+def _shape(node: RObject) -> tuple[int, ...]:
+    dim = node["Dim" if node.kind == r_objects.S4 else "dim"]
+    return tuple(map(int, dim.value)) if dim.kind in NUMBERS else (node.length(),)
+
+
+def _num_rows(frame: RObject) -> int:
+    names = frame["row.names"]
+    return abs(int(names.value[1])) if _only_count(names) else names.length()
+
+
+def _only_count(row_names: RObject) -> bool:
+    """Whether a data frame has R's default row names, which are stored as NA and their number."""
+    return row_names.kind in NUMBERS and row_names.length() == 2 and not row_names.texts()[0]
+
+
+def _axis_names(node: RObject, axis: int) -> list[str]:
+    names = node["dimnames"].value or node["Dimnames"].value or [node["names"]]
+    found = names[axis].texts() if axis < len(names) else []
+    return [name or "" for name in found] if (len(found),) == _shape(node)[axis : axis + 1] else []
+
+
+def _load_matrix(reading: Reading, node: RObject) -> Table:
+    if node.kind in NUMBERS:
+        values = node.numbers().reshape(_shape(node), order="F")
     else:
-        values = node.numbers()
-    return from_array(source, values, node.axis_names(1), node.axis_names(0))
+        values = _from_matrix_package(reading, node)
+    return from_array(reading, values, _axis_names(node, 1), _axis_names(node, 0))
 
 
-def _load_frame(source: str, frame: _Node) -> Table:
+def _from_matrix_package(reading: Reading, node: RObject) -> Any:
+    """Build a matrix from its slots. They tell the storage, and which part is implied."""
+    slots = {name: slot.numbers() for name, slot in node.attributes.items() if slot.kind in NUMBERS}
+    n, p = _shape(node)
+    triangle, diagonal = node["uplo"].texts(), node["diag"].texts()
+    is_dense = slots.keys().isdisjoint(("i", "j", "perm")) and bool(triangle or not diagonal)
+    if is_dense and not triangle:
+        return slots["x"].reshape((n, p), order="F")
+    reading.spend(8 * n * p if is_dense else 16 * max(n, p))
+    matrix: Any
+    if is_dense:
+        columns, rows = np.tril_indices(n) if triangle == ["U"] else np.triu_indices(n)
+        stored = slots["x"] if len(slots["x"]) == len(rows) else slots["x"][rows + n * columns]
+        matrix = sparse.coo_array((stored, (rows, columns)), (n, p))
+    elif "perm" in slots:
+        places = np.arange(len(slots["perm"])), slots["perm"] - 1
+        by_column = node["margin"].texts() == ["2"]
+        matrix = sparse.coo_array((places[0] >= 0, places[::-1] if by_column else places), (n, p))
+    elif "p" in slots:
+        index, build = (
+            (slots["i"], sparse.csc_array) if "i" in slots else (slots["j"], sparse.csr_array)
+        )
+        matrix = build((slots.get("x", index >= 0), index, slots["p"]), shape=(n, p))
+        matrix.check_format(full_check=True)
+    else:
+        rows, columns = (slots.get(name, np.arange(len(slots.get("x", ())))) for name in "ij")
+        matrix = sparse.coo_array((slots.get("x", rows >= 0), (rows, columns)), (n, p))
+    if diagonal == ["U"]:
+        matrix = sparse.triu(matrix, 1) + sparse.tril(matrix, -1)
+        matrix = matrix + sparse.eye_array(n, dtype=matrix.dtype)
+    elif triangle and not diagonal:  # symmetric
+        matrix = matrix + (sparse.triu(matrix, 1) + sparse.tril(matrix, -1)).T
+    return matrix.toarray() if is_dense else matrix
+
+
+def _load_frame(reading: Reading, frame: RObject) -> Table:
     """Read a data frame. A matrix column becomes as many columns, under their own names."""
-    labels: list[tuple[str, str]] = []
-    columns: list[Array] = []
-    for name, member in frame.members():
-        values = _cells(member)
-        if values.ndim == 1:
-            labels.append((name, name))
-            columns.append(values)
-            continue
-        inner = member.axis_names(1) or [""] * values.shape[1]
-        for j, own in enumerate(inner, 1):
-            full = name if len(inner) == 1 else f"{name}.{own or j}"
-            labels.append((own if own and len(inner) > 1 else full, full))
-        columns.extend(values.T)
-    uses = Counter(short for short, _ in labels)
-    names = [short if uses[short] == 1 else full for short, full in labels]
-    return from_columns(source, names, columns, frame.words("row.names"))
+    columns, full_names = [], []
+    for name, member in _members(frame):
+        cells, kind = _cells(reading, member, _num_rows(frame))
+        inner = _axis_names(member, 1)
+        inner = inner if len(inner) == cells.shape[1] else [""] * cells.shape[1]
+        if len(inner) > 1:
+            reading.note(f"the matrix {name!r} was spread out as {len(inner)} columns")
+        for j, own in enumerate(inner):
+            full_names.append(f"{name}.{own or j + 1}" if len(inner) > 1 else name)
+            columns.append(
+                Column(own if own and len(inner) > 1 else full_names[-1], cells[:, j], kind)
+            )
+    uses = Counter(column.name for column in columns)
+    columns = [
+        column._replace(name=full) if uses[column.name] > 1 else column
+        for column, full in zip(columns, full_names, strict=True)
+    ]
+    names = frame["row.names"]
+    return from_columns(reading, columns, None if _only_count(names) else names.texts())
 
 
-def _cells(node: _Node) -> Array:
-    """Return a column of a data frame: numbers, or else objects that show in a message."""
-    if node.is_numeric():
-        return node.numbers()
-    cells: list[str | None]
-    if levels := node.words("levels"):
-        codes = np.ma.filled(node.value, 0)
-        cells = [levels[code - 1] if code > 0 else None for code in codes]
-    elif node.kind == "STR":
-        cells = [_text(item) for item in node.value]
+def _cells(reading: Reading, node: RObject, num_rows: int) -> tuple[Any, str]:
+    """Return a member of a data frame as a matrix, and what it holds unless it is magnitudes."""
+    cells: Any
+    if node.kind in NUMBERS:
+        cells = node.numbers()
+        if labels := node["levels"].texts():
+            cells = np.array([None, *labels], dtype=object)[np.nan_to_num(cells).astype(int)]
+    elif node.kind == TEXT:
+        cells = np.array(node.texts(), dtype=object)
+    elif _is_of_matrix_package(node):
+        reading.spend(8 * math.prod(_shape(node)))
+        cells = np.asarray(_load_matrix(reading, node))
     else:
-        cells = [node.coded_as() or "a list"] * len(node.value)
-    return np.array(cells, dtype=object).reshape(node.shape(), order="F")
+        return np.broadcast_to(0.0, (num_rows, 1)), _coded_as(node) or "lists or other R objects"
+    return cells.reshape((num_rows, math.prod(_shape(node)[1:])), order="F"), _coded_as(node)

@@ -1,12 +1,8 @@
 """What a single cell says: a number, nothing, or text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
-
-import numpy as np
-
-from pyctrex._utils.numerics import Array
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
@@ -14,7 +10,6 @@ _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
 _COMPLEX = re.compile(
     rf"(?:([+-]?{_UNSIGNED}) *(\+ *-|[+-]) *|([+-]?))({_UNSIGNED})\*?(?:im|[ijIJ])"
 )
-_BARE_UNIT = re.compile(r"j(?<![\d.]j)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?:\.\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _QUANTITY = re.compile(r"\W{0,2}\d[\d.,]*\s*(?:\W{1,2}|\s\w{1,3})?|\W?\d+[.,]\d.*")
@@ -22,8 +17,9 @@ _NON_FINITE = re.compile(r"\(?[+-]?(?:nan|inf|infinity)(?: *[+-].*[ij])?\)?", re
 
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019．，－＋", "--   '.,-+")
 _SWAP_MARKS = str.maketrans(".,", ",.")
-_BOOLEANS = {"true": 1.0, "false": 0.0}
+BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = {"", "NA", "N/A", "n/a", "<NA>", "#N/A", "null", "NULL", "None", ".", "-", "?"}
+_MOST_ROWS, _FEWEST_ROWS, _ENOUGH_CHARACTERS = 200, 10, 12_000
 
 
 class Row(NamedTuple):
@@ -32,7 +28,7 @@ class Row(NamedTuple):
     Attributes
     ----------
     number : int
-        The 1-based line of the file, or row of the sheet.
+        The 1-based line of the file, or row of the sheet, at which it starts.
     line : str
         The line as written, whose quotes can tell names from numbers. Empty for a sheet.
     """
@@ -41,11 +37,37 @@ class Row(NamedTuple):
     cells: list[str]
     line: str = ""
     is_comment: bool = False
+    num_lines: int = 1
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it is neither empty nor a comment. pandas quotes a lone missing value."""
+        return not self.is_comment and (any(self.cells) or self.line == '""')
 
     @property
     def width(self) -> int:
         """The number of cells, not counting empty ones at the end."""
         return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
+
+
+def sample(rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the first rows that are not empty: enough to tell the layout, and quick to study."""
+    sizes = []
+    for row in (row for row in rows if any(row.cells)):
+        yield row
+        if not row.is_comment:
+            sizes.append(len(row.line) or 8 * len(row.cells))
+            # Long rows stop it early, once they outnumber the short rows of a title.
+            is_clear = len(sizes) >= _FEWEST_ROWS and 4 * sizes[len(sizes) // 2 - 1] >= sizes[-1]
+            if len(sizes) >= _MOST_ROWS or (is_clear and sum(sizes) > _ENOUGH_CHARACTERS):
+                return
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """Return the commonest width in the later half of the rows, which is clear of any title."""
+    widths = [row.width for row in rows]
+    later = widths[len(rows) // 2 :]
+    return max(set(later), key=lambda w: (later.count(w), widths.count(w), w), default=0)
 
 
 def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | complex | None:
@@ -58,6 +80,8 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
     >>> parse_number("1,5-2e-03i", ","), parse_number("1,234.5", "."), parse_number("1,234", ".")
     ((1.5-0.002j), 1234.5, None)
     """
+    if cell[:1].isalpha():
+        return BOOLEANS.get(cell.lower())
     text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
     if decimal == ",":
         text = text.translate(_SWAP_MARKS)
@@ -69,22 +93,7 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
         return complex(float(parts[1] or 0), sign * float(parts[4]))
     if (groups := _GROUPED.fullmatch(text)) and (sure or not reads_either_way(text)):
         return float(text.replace(groups[1], ""))
-    return _BOOLEANS.get(text.lower())
-
-
-def parse_plain(cells: Sequence[str], decimal: str) -> Array | None:
-    """Parse a row of plainly spelt numbers at once, several times as fast; else return None."""
-    text = "\0".join(cells).replace("i", "j")
-    if decimal == ",":
-        text = text.translate(_SWAP_MARKS)
-    # Python would also read 1_0, an accountant's negative (5), and a bare j.
-    if "_" in text or "J" in text or text.count(")") != text.count("j)") or _BARE_UNIT.search(text):
-        return None
-    try:
-        numbers = np.array(list(map(complex if "j" in text else float, text.split("\0"))))
-    except ValueError:
-        return None
-    return numbers if len(numbers) == len(cells) else None
+    return BOOLEANS.get(text.lower())
 
 
 def reads_either_way(cell: str) -> bool:

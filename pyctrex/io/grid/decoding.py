@@ -1,17 +1,23 @@
-"""Turn the bytes of a text file into lines."""
+"""Turn the bytes of a text file into lines, without holding the file in memory."""
 
 import codecs
+import itertools
+from typing import TextIO
 
-from pyctrex.io.errors import DataFileError, warn
+import numpy as np
+
+from pyctrex.io.errors import DataFileError
+from pyctrex.io.reading import Reading
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BYTES_PER_CHARACTER = 64  # of a line, while the first few are split into cells
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -25,28 +31,43 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def decode_lines(source: str, data: bytes, encoding: str | None) -> list[str]:
-    """Decode a file and split it at Unix, Windows or old Macintosh line ends."""
-    encoding = marked_encoding(data[:4096]) or encoding
-    try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(source, data)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise DataFileError(
-            f"{source}, line {line}: the text is not {encoding or 'UTF-8 or Windows-1252'}; "
-            "name the right encoding (--encoding)"
-        ) from None
-    # DOS programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+class TextFile:
+    """A text file that has been gone through once, for its encoding, size and number of lines."""
 
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._opener = reading, reading.opener()
+        given = marked_encoding(next(reading.blocks())[:4096]) or reading.options.encoding
+        for encoding in [given] if given else ["utf-8", "cp1252"]:
+            try:
+                self._encoding, (self.size, self.most_lines) = encoding, self._measure(encoding)
+                break
+            except UnicodeDecodeError as error:
+                near = error.object[max(error.start - 20, 0) : error.end + 20]
+        else:
+            raise DataFileError(
+                f"{reading.source}: the text near {near!r} is not "
+                f"{given or 'UTF-8 or Windows-1252'}; name the right encoding (--encoding)"
+            )
+        if not given and encoding == "cp1252":
+            doubt = "if names look wrong give encoding (--encoding)"
+            reading.note(f"not UTF-8, so read as Windows-1252; {doubt}", sure=False)
 
-def _decode_unmarked(source: str, data: bytes) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252")
-    warn(
-        source, "not UTF-8, so read as Windows-1252; if names look wrong give encoding (--encoding)"
-    )
-    return text
+    def open(self, skip: int = 0) -> TextIO:
+        """Open the file after ``skip`` lines. Unix, Windows and old Macintosh line ends will do."""
+        stream: TextIO = self._opener(self._reading.path, "rt", encoding=self._encoding)
+        next(itertools.islice(stream, skip, skip), None)
+        return stream
+
+    def _measure(self, encoding: str) -> tuple[int, int]:
+        decoder, size, lines, unbroken = codecs.getincrementaldecoder(encoding)(), 0, 1, 0
+        for block in self._reading.blocks():
+            decoder.decode(block)
+            codes = np.frombuffer(block, np.uint8)
+            breaks = codes == ord("\n")
+            if b"\r" in block:
+                breaks |= (codes == ord("\r")) & ~np.append(breaks[1:], False)
+            size, lines = size + len(block), lines + int(np.count_nonzero(breaks))
+            unbroken = 0 if breaks.any() else unbroken + len(block)
+            self._reading.check_size(max(8 * lines, _BYTES_PER_CHARACTER * unbroken))
+        decoder.decode(b"", final=True)
+        return size, lines

@@ -1,12 +1,14 @@
 """Find the title, the header, the row names and the data among the first rows of a grid."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pyctrex.io.errors import DataFileError, quote, warn, warn_of_labels
+from pyctrex.io.errors import DataFileError, quote
 from pyctrex.io.grid.cells import (
+    BOOLEANS,
     Row,
     are_labels,
     count_from,
@@ -14,14 +16,18 @@ from pyctrex.io.grid.cells import (
     is_name,
     is_number,
     is_text,
+    usual_width,
 )
-from pyctrex.io.grid.splitting import usual_width
+from pyctrex.io.grid.numbered import count_signs
+from pyctrex.io.reading import Reading
 from pyctrex.io.table import preview
 
 HEADER_HINT = "give header=True or False (--header, --no-header), or skip_rows (--skip-rows)"
 
-# What R, pandas, readr, MATLAB and people write above a column of row names.
-_INDEX_NAME = re.compile(r"|Unnamed: 0|\.\.\.1|Row|row\.names|rownames?|#")
+# What R, pandas and readr write above a column of row names.
+_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|[Rr]ow\.names|rownames?")
+_QUOTED_INTEGER = re.compile(r'"(-?\d+)"')
+_STUDIED_COLUMNS = 32
 
 
 @dataclass(frozen=True)
@@ -38,21 +44,28 @@ class Layout:
         One name per data column.
     labelled : bool
         Whether the cell before ``columns`` holds the row's name.
+    doubts : dict
+        What speaks against a data column as a variable, by its position.
     """
 
     first_row: int
     columns: range
     names: tuple[str, ...] | None
     labelled: bool
+    doubts: dict[int, str]
 
 
-def find_layout(source: str, sample: Sequence[Row], has_header: bool | None) -> Layout:
-    """Work out the layout from the first rows that are not empty."""
+def find_layout(reading: Reading, sample: Sequence[Row], first_cells: Iterable[str]) -> Layout:
+    """Work out the layout from the first rows that are not empty.
+
+    The ``first_cells`` of all rows are gone through only if they may be row names.
+    """
+    source, has_header = reading.source, reading.options.header
     rows = [row for row in sample if not row.is_comment]
-    if not any(is_number(cell) for row in rows for cell in row.cells):
+    if not any(is_number(cell) for row in rows[::-1] for cell in row.cells):
         found = f"; it starts with {quote(', '.join(rows[0].cells))}" if rows else ""
         raise DataFileError(f"{source} holds no numbers{found}")
-    survey = _Survey(source, rows)
+    survey = _Survey(reading, rows)
     header = None if has_header is False else survey.find_header(required=bool(has_header))
     if header:
         body = [row for row in rows if row.number > header.number]
@@ -67,21 +80,30 @@ def find_layout(source: str, sample: Sequence[Row], has_header: bool | None) -> 
     if titles:
         numbers = preview([row.number for row in titles])
         text = quote(", ".join(filter(None, titles[0].cells)))
-        warn(source, f"skipped as a title: row {numbers} ({text})")
-    return _arrange(source, header, body, first_row)
+        reading.note(f"skipped as a title: row {numbers} ({text})", sure=False)
+    if comments := [
+        r.number for r in sample if r.number < body[0].number and r.is_comment and r is not header
+    ]:
+        reading.note(f"skipped as a comment: row {preview(comments)}")
+    if has_header is None and not survey.has_told:
+        reading.note(
+            f"row {header.number} was read as column names"
+            if header
+            else f"no header was found, so row {first_row} is data"
+        )
+    return _arrange(reading, header, body, first_row, first_cells)
 
 
 class _Survey:
     """Judges the rows at the top by the rows further down, which are surely data."""
 
-    def __init__(self, source: str, rows: Sequence[Row]) -> None:
-        self.source, self.rows = source, rows
+    def __init__(self, reading: Reading, rows: Sequence[Row]) -> None:
+        self.reading, self.rows, self.has_told = reading, rows, False
         later = rows[len(rows) // 2 :]
         self.width = usual_width(rows)
         self.span = self.width - min(_indent(row) for row in later)
-        self.numeric = [
-            j for j in range(self.width) if any(map(is_number, _column(later, j)))
-        ] or list(range(self.width))
+        numeric = (j for j in range(self.width) if any(map(is_number, _column(later, j))))
+        self.numeric = list(itertools.islice(numeric, _STUDIED_COLUMNS)) or range(self.width)
         self.start = next((i for i, row in enumerate(rows) if self._is_data(row)), len(rows))
 
     def _is_data(self, row: Row) -> bool:
@@ -106,7 +128,7 @@ class _Survey:
     def find_header(self, *, required: bool) -> Row | None:
         """Return the row of column names. If it is ``required`` any row but a title will do."""
         above = [row for row in self.rows[: self.start] if not self._is_title(row)]
-        worded = [row for row in above if _is_worded(row)]
+        worded = [row for row in above if is_worded(row)]
         if worded:
             return self._first_of_stack(worded)
         first = self.without_titles()[0]
@@ -127,7 +149,7 @@ class _Survey:
     def commented_header(self, above: Sequence[Row]) -> Row | None:
         """Return the header that ``numpy.savetxt`` writes as the last comment above the data."""
         fits = above and above[-1].is_comment and above[-1].width == self.width
-        return above[-1] if fits and _is_worded(above[-1]) else None
+        return above[-1] if fits and is_worded(above[-1]) else None
 
     def _is_numbered_header(self, row: Row) -> bool:
         """Whether a row with numbers in it holds names all the same."""
@@ -137,42 +159,30 @@ class _Survey:
         cells = row.cells[: row.width]
         if row.line.count('"') >= 2 * len(cells) and below[0].line.count('"') <= 2:
             return True
-        if len(cells) > 1 and not cells[0] and (count_from(0, cells[1:]) or _are_row_names(below)):
-            return any(_column(below, 0))
-        if self._has_integer_names(cells, below):
-            text = quote(", ".join(cells))
-            warn(
-                self.source, f"row {row.number} ({text}) was read as names; if wrong {HEADER_HINT}"
-            )
+        has_corner = len(cells) > 1 and not cells[0] and any(_column(below, 0))
+        if (has_corner or len(row.cells) == self.width - 1) and (
+            _are_row_names(below) or (has_corner and count_from(0, cells[1:]))
+        ):
             return True
-        if len(cells) > 2 and count_from(0, cells):
+        shift = len(row.cells) == self.width - 1  # R writes nothing above its row names
+        names = [*[""] * shift, *row.cells, *[""] * self.width]
+        under = [
+            [other.cells[j] for j in self.numeric]
+            for other in below
+            if len(other.cells) > self.numeric[-1]
+        ]
+        signs, is_doubtful = count_signs([names[j] for j in self.numeric], under)
+        if signs < 2 and len(cells) > 2 and count_from(0, cells):
             raise DataFileError(
-                f"{self.source}: row {row.number} reads 0, 1, 2, ..., which may be the column "
-                f"names of pandas or data; {HEADER_HINT}"
+                f"{self.reading.source}: row {row.number} reads 0, 1, 2, ..., which may be the "
+                f"column names of pandas or data; {HEADER_HINT}"
             )
-        return False
-
-    def _has_integer_names(self, cells: Sequence[str], below: Sequence[Row]) -> bool:
-        numbered = [j for j, cell in enumerate(cells) if is_number(cell)]
-        numbers = [cells[j] for j in numbered]
-        if not numbers or not all(map(is_integer, numbers)) or len(set(numbers)) < len(numbers):
-            return False
-        under = [cell for j in numbered for cell in _column(below, j)]
-        words = sum(is_name(cells[j]) for j in self.numeric if j < len(cells))
-        if words > len(numbers) or (words and len(numbers) > 2 and _count(numbers)):
-            return True
-        if len(cells) == 1:
-            return numbers == ["0"] and not any(map(is_integer, under))
-        stands_out = not all(map(is_integer, under))
-        return stands_out and (count_from(0, cells) or (words > 0 and _rise(numbers)))
-
-
-def _count(cells: Sequence[str]) -> bool:
-    return count_from(0, cells) or count_from(1, cells)
-
-
-def _rise(numbers: Sequence[str]) -> bool:
-    return sorted(numbers, key=int) == list(numbers)
+        if signs >= 2 or is_doubtful:
+            outcome = "names" if signs >= 2 else "data, but may hold names"
+            found = f"row {row.number} ({quote(', '.join(cells[:20]))}) was read as {outcome}"
+            self.reading.note(f"{found}; if wrong {HEADER_HINT}", sure=False)
+            self.has_told = True
+        return signs >= 2
 
 
 def _indent(row: Row) -> int:
@@ -183,59 +193,102 @@ def _column(rows: Sequence[Row], j: int) -> list[str]:
     return [row.cells[j] if j < len(row.cells) else "" for row in rows]
 
 
-def _is_worded(row: Row) -> bool:
+def is_worded(row: Row) -> bool:
     """Whether a row holds names and no number."""
     if any(map(is_number, row.cells)):
         return False
     return any(map(is_name, row.cells)) or sum(map(is_text, row.cells)) > 1
 
 
-def _are_row_names(body: Sequence[Row]) -> bool:
-    """Whether the first cells differ and are quoted, are names, or count the rows."""
+def _are_row_names(body: Sequence[Row], j: int = 0) -> bool:
+    """Whether a column's cells differ and are quoted, are names, or count the rows."""
+    cells = _column(body, j)
+    counts = count_from(0, cells) or count_from(1, cells)
+    return counts or are_labels(cells) or _starts_quoted(body)
+
+
+def _starts_quoted(body: Sequence[Row]) -> bool:
+    """Whether the first cells differ and, unlike others, have quotes that no number would need."""
     cells = _column(body, 0)
-    if len(set(cells)) < len(cells):
-        return False
-    quoted = all(row.line.startswith('"') and row.line.count('"') < 2 * row.width for row in body)
-    return quoted or are_labels(cells) or _count(cells)
+    return len(set(cells)) == len(cells) and all(
+        row.line.startswith('"')
+        and row.line.count('"') < 2 * row.width
+        and (is_text(cell) or not set(cell) & set(",ij"))
+        for row, cell in zip(body, cells, strict=True)
+    )
 
 
-def _arrange(source: str, header: Row | None, body: Sequence[Row], first_row: int) -> Layout:
+def _are_distinct_keys(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(is_integer(c) or is_text(c) for c in cells)
+
+
+def _arrange(
+    reading: Reading,
+    header: Row | None,
+    body: Sequence[Row],
+    first_row: int,
+    first_cells: Iterable[str],
+) -> Layout:
     """Line the header up with the data, and set a column of row names apart."""
     width = usual_width(body)
     indent = min(_indent(row) for row in ([header, *body] if header else body))
-    if header is None:
-        labelled = width - indent > 1 and _has_unmarked_labels(source, body, indent, "")
-        return Layout(first_row, range(indent + labelled, width), None, labelled)
-    names = [unicodedata.normalize("NFC", cell) for cell in header.cells]
-    if len(names) == width - 1 and _are_row_names(body):  # R's write.table
-        names.insert(0, "")
-    if len(names) < width:
-        raise DataFileError(
-            f"{source}: row {header.number} looks like a header with {len(names)} names, but the "
-            f"rows below have {width} cells. Mend it, or skip it with skip_rows (--skip-rows)"
-        )
-    width = max(width, header.width)
-    labelled = width - indent > 1 and _has_labels(source, body, indent, names[indent])
+    names = [unicodedata.normalize("NFC", cell) for cell in header.cells] if header else []
+    if header:
+        if len(names) == width - 1 and (
+            _are_distinct_keys(_column(body, 0)) or _starts_quoted(body)
+        ):
+            names.insert(0, "")  # R's write.table
+        if len(names) < width:
+            raise DataFileError(
+                f"{reading.source}: row {header.number} looks like a header with {len(names)} "
+                f"names, but the rows below have {width} cells. Mend it, or give "
+                f"skip_rows={header.number} (--skip-rows {header.number}), and drop=0 (--drop 0) "
+                "too if the first column holds row names"
+            )
+        width = max(width, header.width)
+    labelled = width - indent > 1 and _has_labels(
+        reading, body, indent, names[indent] if header else None, first_cells
+    )
     columns = range(indent + labelled, width)
-    return Layout(first_row, columns, tuple(names[columns.start : width]), labelled)
+    names = names[columns.start : width]
+    last = body[-1].cells[columns.start : width]
+    reading.note_logical(
+        [names[j] if names else f"x{j}" for j, cell in enumerate(last) if cell.lower() in BOOLEANS]
+    )
+    doubts = {j: "is named like an index" for j, n in enumerate(names) if _INDEX_NAME.fullmatch(n)}
+    for j in _quoted_codes(body, columns):
+        doubts[j - columns.start] = "is quoted like text or a factor, and was read as numbers"
+    return Layout(first_row, columns, tuple(names) or None, labelled, doubts)
 
 
-def _has_labels(source: str, body: Sequence[Row], j: int, name: str) -> bool:
-    if not _INDEX_NAME.fullmatch(name):
-        return _has_unmarked_labels(source, body, j, name)
+def _has_labels(
+    reading: Reading, body: Sequence[Row], j: int, name: str | None, first_cells: Iterable[str]
+) -> bool:
+    """Whether the first column, under the header ``name`` or under no header, names the rows."""
     cells = _column(body, j)
-    plain = len(set(cells)) == len(cells) and all(is_integer(c) or is_text(c) for c in cells)
-    if name == "Row" and not plain:
+    if name is not None and (not name or _INDEX_NAME.fullmatch(name)):
+        is_sure = _are_distinct_keys(cells)
+    elif name in ("Row", "#") and _are_row_names(body, j):  # as MATLAB and people write
+        is_sure = are_labels(cells)
+    elif (are_labels(cells) or _starts_quoted(body)) and not (name and _repeat(first_cells)):
+        is_sure = name is None and all(map(is_integer, cells))
+    else:
         return False
-    if not plain:
-        warn_of_labels(source, name)
+    reading.note_row_names(name or "", sure=is_sure)
     return True
 
 
-def _has_unmarked_labels(source: str, body: Sequence[Row], j: int, name: str) -> bool:
-    cells = _column(body, j)
-    numbered_by_r = count_from(1, cells) and all(row.line.count('"') == 2 for row in body)
-    if are_labels(cells) or (numbered_by_r and body[0].line.startswith('"')):
-        warn_of_labels(source, name)
-        return True
-    return False
+def _repeat(cells: Iterable[str]) -> bool:
+    filled = list(filter(None, cells))
+    return len(set(filled)) < len(filled)
+
+
+def _quoted_codes(body: Sequence[Row], columns: range) -> list[int]:
+    """Return the columns of whole numbers that are quoted in every row, while others are not."""
+    found = list(columns)
+    for row in body:
+        quoted = _QUOTED_INTEGER.findall(row.line) if row.line.count('"') < 2 * row.width else []
+        if len(row.cells) >= columns.stop and found:
+            own = set(quoted[columns.start > 0 and is_integer(row.cells[0]) :])
+            found = [j for j in found if row.cells[j] in own]
+    return found if len(found) < len(columns) else []

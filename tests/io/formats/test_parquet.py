@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -28,3 +30,27 @@ def test_bad_cell_is_named(tmp_path, cells):
     with pytest.raises(ValueError, match=r"d\.parquet, row 2, column 2 \('b'\)"):
         read_data(tmp_path / "d.parquet")
     assert read_data(tmp_path / "d.parquet", drop="b").columns == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (pd.Categorical([101, 205, 999]), "categories"),
+        (pd.Categorical(["101", "205", "999"]), "categories"),
+        (pd.date_range("2020", periods=3), "dates"),
+        (pd.period_range("2020", periods=3, freq="M"), "dates"),
+        ([[1], [2], [3]], "lists"),
+    ],
+)
+def test_codes_are_not_magnitudes(tmp_path, cells, cause):
+    pd.DataFrame({"b": cells, "a": [1, 2, 4]}).to_parquet(tmp_path / "d.parquet")
+    with pytest.raises(ValueError, match=rf"column 1 \('b'\): .*{cause}.*--drop=b"):
+        read_data(tmp_path / "d.parquet")
+    assert_array_equal(read_data(tmp_path / "d.parquet", drop="b"), [[1], [2], [4]])
+
+
+def test_text_and_decimals_that_spell_numbers(tmp_path):
+    columns = {"a": [Decimal("0.30"), Decimal("1.25")], "zip": ["01067", "64283"]}
+    pq.write_table(pa.table(columns), tmp_path / "d.parquet")
+    with pytest.warns(UserWarning, match="'zip' is text"):
+        assert_array_equal(read_data(tmp_path / "d.parquet"), [[0.3, 1067], [1.25, 64283]])

@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from pyctrex.io import read_data
+from pyctrex.io.options import ReadOptions
+from pyctrex.io.reader import list_variables
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -40,9 +42,33 @@ def test_sparse_matrix():
     assert_array_equal(table, [[0, 4], [5, 0], [0, 0]])
 
 
-def test_factor_gives_its_labels_and_never_its_codes():
-    table = read_data(f"{WORKSPACE}:mixed", columns=["dose", "flag"])
+def test_a_factor_of_two_numbers_gives_its_labels_with_a_warning():
+    with pytest.warns(UserWarning, match="'dose' is a factor with two labels"):
+        table = read_data(f"{WORKSPACE}:mixed", columns=["dose", "flag"])
     assert_array_equal(table, [[10, 1], [20, 0], [10, 1]])
+    assert "read as 1 and 0 in: flag" in repr(table)
+    assert read_data(f"{WORKSPACE}:mixed", columns="flag").shape == (3, 1)
+
+
+@pytest.mark.parametrize("source", ["fitted.RData:X", "fitted_ascii.RData:X", "fitted_v2.RData"])
+def test_a_matrix_is_found_behind_any_other_objects(source):
+    table = read_data(HERE / source)
+    assert table.columns == ["400", "401"]
+    assert_array_equal(table, np.c_[[-1, 2, 3, -4, 5, 6], [2, 1, 4, 3, 0.5, 7]])
+
+
+def test_a_fitted_model_is_named_and_its_parts_can_be_read():
+    with pytest.raises(ValueError, match="fit is an R object of class glm"):
+        read_data(HERE / "fitted.RData:fit")
+    assert_array_equal(read_data(HERE / "fitted.RData:fit:y"), [0, 1, 1, 0, 1, 1])
+
+
+def test_each_class_of_the_matrix_package_equals_as_matrix():
+    found = list_variables(HERE / "matrix_classes.rds", ReadOptions())
+    stored, dense = found[: len(found) // 2], found[len(found) // 2 :]
+    assert len(stored) > 120
+    for matrix, expected in zip(stored, dense, strict=True):
+        assert_array_equal(matrix.load(), expected.load(), err_msg=matrix.name)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,88 @@
+"""Blocks of plain rows must read exactly as the same rows do cell by cell."""
+
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from pyctrex.io import read_data
+from pyctrex.io.formats import text
+from pyctrex.io.grid import body, plain
+
+NUMBERS = ["1.5", "-2e-3", "7", "+.5", "0.1234567890123456789", '"4"', " 3 "]
+ODD = ["", "NA", "inf", "1e999", "1_0", "0x1", "1.2.3", "1 2", "(5)", "j", "1+2i", "(1-2j)", "TRUE"]
+ODD += ['"a,b"', '"a;b c"', '"a\nb"', '"a""b"', "1,5", "1,234", "# c", "é", "1d5", "1e", "-", "\n"]
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    return tmp_path_factory.mktemp("blocks") / "data.csv"
+
+
+def outcome(path, **options):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            table = read_data(path, **options)
+        except ValueError as error:
+            return str(error)
+    return table.values.tolist(), table.row_names, table.notes
+
+
+@settings(max_examples=80, deadline=None)
+@given(
+    cells=st.lists(st.sampled_from(NUMBERS), min_size=24, max_size=24),
+    odd=st.dictionaries(st.integers(0, 23), st.sampled_from(ODD), max_size=2),
+    delimiter=st.sampled_from(",;\t "),
+    corner=st.sampled_from(['""', "a"]),
+    decimal=st.sampled_from(".,"),
+    drop=st.sampled_from([(), "b"]),
+    size=st.sampled_from([1, 30, 1000]),
+    least_for_arrow=st.sampled_from([0, 10**6]),
+)
+def test_same_as_cell_by_cell(
+    scratch, cells, odd, delimiter, corner, decimal, drop, size, least_for_arrow
+):
+    decimal = "." if delimiter == "," else decimal
+    cells = [odd.get(i, cell.replace(".", decimal)) for i, cell in enumerate(cells)]
+    rows = [[corner, "b", "c"], *(cells[i : i + 3] for i in range(0, 24, 3))]
+    scratch.write_text("\n".join(map(delimiter.join, rows)), encoding="utf-8")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "BLOCK", size)
+        patch.setattr(plain, "_WORTH_ARROW", least_for_arrow)
+        found = outcome(scratch, drop=drop)
+        patch.setattr(body, "parse_block", lambda *_: None)
+        assert found == outcome(scratch, drop=drop)
+
+
+@pytest.mark.parametrize("has_arrow", [True, False])
+@pytest.mark.parametrize(
+    "line",
+    [
+        '"r {i}",{a!r},{b!r},north\r\n',
+        '"r {i}" {a!r}   {b:+.17e} "far north" \n',
+        'r {i}; {a!r} ;"{b!r}";"a;b";;\n',
+    ],
+)
+def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line, has_arrow):
+    if not has_arrow:
+        monkeypatch.setitem(sys.modules, "pyarrow", None)
+    slow, add_row = [], body.Body.add_row
+    monkeypatch.setattr(body.Body, "add_row", lambda *args: slow.append(add_row(*args)))
+    values = np.random.default_rng(0).normal(size=(6000, 2))
+    lines = [line.format(i=i, a=a, b=b) for i, (a, b) in enumerate(values.tolist())]
+    with pytest.warns(UserWarning, match="row names"):
+        table = read_text("".join(lines) + "\n\n", drop=-1)
+    assert_array_equal(table.values, values)
+    assert table.row_names == tuple(f"r {i}" for i in range(6000))
+    assert len(slow) == 1  # the first row, which shows the column of text
+
+
+def test_what_lies_far_down_is_found(read_text):
+    top = "a;b\n" + "0;1\n" * 70_000
+    assert read_text(top + "2,5;3\n")["a"][-1] == 2.5
+    with pytest.raises(ValueError, match=r"row 70003, column 2 \('b'\): '3x'"):
+        read_text(top + "1;2\n2;3x\n")
