@@ -22,7 +22,7 @@ def test_both_experiments_end_in_tables_and_figures(tmp_path, monkeypatch, capsy
     assert reproduce(folder, "--trials", "3", "--baseline-trials", "2") == 0
     out, err = capsys.readouterr()
     assert err == ""
-    assert "[435]" in out
+    assert out.count("[435]") == 2
     assert {path.name.removeprefix("paper_") for path in folder.iterdir()} == {
         "regression.csv",
         "regression.png",

@@ -14,6 +14,7 @@ from pyctrex.datasets.simulated import DOA_GRID, Dataset, doa_snapshot, sparse_r
 from pyctrex.selector.api import ctrex
 from pyctrex.studies.baselines.adaptive import PLANS, Stages
 from pyctrex.studies.baselines.knockoffs import cknock
+from pyctrex.studies.baselines.order import gic_order
 from pyctrex.studies.paper.published import AMPLITUDES, TARGET_FDR
 from pyctrex.studies.scores import score_selection
 
@@ -45,10 +46,17 @@ def doa_ctrex(rng: np.random.Generator, powers: str, snr_db: float) -> dict[str,
 
 
 def doa_baselines(rng: np.random.Generator, powers: str, snr_db: float) -> dict[str, float]:
-    """Run SAEN, AEN and ALasso on one array snapshot, with the GIC's number of sources."""
+    """Run SAEN, AEN and ALasso on one array snapshot, with the GIC's number of sources.
+
+    Scores that end in ``_shrunken`` take that number from ``gic_order(refit=False)``.
+    """
     data = doa_snapshot(amplitudes=AMPLITUDES[powers], snr_db=snr_db, seed=rng)
-    stages = Stages(data.X, data.y)
-    return _score(data, {method: stages.select(method) for method in PLANS})
+    refitted, shrunken = (gic_order(data.X, data.y, refit=refit) for refit in (True, False))
+    scores = {}
+    for k in {refitted, shrunken}:
+        stages = Stages(data.X, data.y, k)
+        scores[k] = _score(data, {method: stages.select(method) for method in PLANS})
+    return scores[refitted] | {f"{name}_shrunken": v for name, v in scores[shrunken].items()}
 
 
 def _score(data: Dataset, selections: dict[str, IntArray]) -> dict[str, float]:

@@ -26,3 +26,15 @@ def test_exact_fits_and_limits():
     assert gic_order(data.X[:, 125:126], data.y) == 1
     with pytest.raises(ValueError, match="variant"):
         gic_order(data.X, data.y, variant=3)
+
+
+def test_without_a_refit_the_criterion_takes_the_knots_and_overshoots():
+    orders = []
+    for seed in range(12):
+        data = doa_snapshot(seed=seed)
+        knots, k = lars_path(data.X, data.y, max_steps=20).coefs, np.arange(21)
+        rss = np.linalg.norm(data.y - knots @ data.X.T, axis=1) ** 2
+        expected = np.argmin(80 * np.log(rss / (80 - k)) + k * np.log(180) * np.log(np.log(80)))
+        orders.append(gic_order(data.X, data.y, refit=False))
+        assert orders[-1] == expected
+    assert min(orders) == 3 < max(orders)
