@@ -7,16 +7,25 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pyctrex._utils.checks import check_choice, check_flag, check_int
-from pyctrex._utils.inputs import check_dense, check_response, warn
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype
+from pyctrex._utils.display import printable
+from pyctrex._utils.inputs import (
+    MatrixLike,
+    VectorLike,
+    check_dense,
+    check_response,
+    require_same_rows,
+    warn,
+)
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex._utils.progress import progress_bar
-from pyctrex.lars.path import Path, make_design
+from pyctrex.lars.path import Design, Path, make_design
 from pyctrex.lars.state import from_state, to_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _log = logging.getLogger("pyctrex")
+_EXACT_FIT = 1e-20  # a share of the first RSS that is rounding error
 
 
 def check_path_type(value: object, is_complex: bool) -> bool:
@@ -28,6 +37,23 @@ def check_path_type(value: object, is_complex: bool) -> bool:
             "linear. Use type='lar'."
         )
     return lasso
+
+
+def checked_design(
+    X: Any, y: Any, *, intercept: bool, standardize: bool
+) -> tuple[Design, tuple[str, ...] | None]:
+    """Return the design of a user's X and y, and the names of the columns."""
+    require_same_rows(X=X, y=y)
+    predictors = check_dense(X)
+    design = make_design(
+        predictors.values,
+        check_response(y, predictors.values.shape),
+        intercept=check_flag("intercept", intercept),
+        standardize=check_flag("standardize", standardize),
+    )
+    if len(blank := np.flatnonzero(~design.columns.any(axis=1))):
+        warn(f"Constant {predictors.describe(blank)} of X set aside.")
+    return design, predictors.names
 
 
 class tlars_model:
@@ -52,9 +78,24 @@ class tlars_model:
     type : {"lar", "lasso"}
         The lasso drops a column whose coefficient reaches zero. It is for real data only.
     info : bool
-        Report to the logger ``"pyctrex"``, at max_corr INFO.
+        Report to the logger ``"pyctrex"``, at level INFO.
     lars_state : dict, optional
-        The result of `get_all`, in place of the data and the options.
+        The result of `get_all`, in place of the data and the options. As in R, it may also be
+        the first positional argument.
+
+    Attributes
+    ----------
+    X, y : ndarray
+        As in R, the data after centring and scaling. They are read-only.
+    num_dummies, intercept, standardize, type, verbose
+        The options. Only ``verbose`` can be changed.
+
+    References
+    ----------
+    Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics 32.
+
+    Machkour, Muma and Palomar (2025). The terminating-random experiments selector. Signal
+    Processing 231.
 
     Examples
     --------
@@ -71,10 +112,13 @@ class tlars_model:
     3
     """
 
+    # For one of the experiments of `random_experiments`, the options that it was started with.
+    _origin: Mapping[str, Any] | None = None
+
     def __init__(
         self,
-        X: Any = None,
-        y: Any = None,
+        X: MatrixLike | Mapping[str, Any] | None = None,
+        y: VectorLike | None = None,
         num_dummies: int | None = None,
         *,
         verbose: bool = False,
@@ -84,40 +128,36 @@ class tlars_model:
         info: bool = True,
         lars_state: Mapping[str, Any] | None = None,
     ) -> None:
+        if isinstance(X, Mapping) and lars_state is None:
+            X, lars_state = None, X
         if lars_state is not None:
             if not (X is None and y is None and num_dummies is None):
                 raise TypeError("Pass either lars_state, or X, y and num_dummies, but not both.")
             self.__setstate__(lars_state)
         else:
-            predictors = check_dense(X)
-            shape = predictors.values.shape
-            y = check_response(y, shape)
-            num_dummies = check_int("num_dummies", num_dummies, 0, shape[1] - 1)
-            lasso = check_path_type(type, double_dtype(predictors.values, y).kind == "c")
-            design = make_design(
-                predictors.values,
-                y,
-                intercept=check_flag("intercept", intercept),
-                standardize=check_flag("standardize", standardize),
-            )
-            if len(blank := np.flatnonzero(~design.columns.any(axis=1))):
-                warn(f"Constant {predictors.describe(blank)} of X set aside.")
-            self._path = Path(design, num_dummies, lasso)
-            self._names, self._verbose = predictors.names, check_flag("verbose", verbose)
+            design, self._names = checked_design(X, y, intercept=intercept, standardize=standardize)
+            num_dummies = check_int("num_dummies", num_dummies, 0, len(design.columns) - 1)
+            lasso = check_path_type(type, design.y.dtype.kind == "c")
+            self._path, self.verbose = Path(design, num_dummies, lasso), verbose
         if check_flag("info", info):
             _log.info("Created a %s", self._headline())
 
     @classmethod
-    def _around(cls, path: Path, names: tuple[str, ...] | None = None) -> Self:
+    def _around(
+        cls,
+        path: Path,
+        names: tuple[str, ...] | None = None,
+        origin: Mapping[str, Any] | None = None,
+    ) -> Self:
         model = cls.__new__(cls)
-        model._path, model._names, model._verbose = path, names, False
+        model._path, model._names, model._verbose, model._origin = path, names, False, origin
         return model
 
     def __getstate__(self) -> dict[str, Any]:
         return self.get_all()
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        self._path, self._names, self._verbose = from_state(state)
+        self._path, self._names, self._verbose, self._origin = from_state(state)
 
     def _headline(self) -> str:
         design = self._path.design
@@ -129,7 +169,7 @@ class tlars_model:
 
     def __repr__(self) -> str:
         variables = self.active[self.active < self._path.settings.first_dummy].tolist()
-        labels = [self._names[j] if self._names else str(j) for j in variables]
+        labels = [printable(self._names[j]) if self._names else str(j) for j in variables]
         shown = ", ".join(labels[:20] + ["..."] * (len(labels) > 20)) or "none"
         ended = " (the path has ended)" if self._path.finished else ""
         return (
@@ -139,6 +179,40 @@ class tlars_model:
             f"  active variables: {len(labels)}\n"
             f"  in order of entry{'' if self._names else ' (0-based)'}: {shown}"
         )
+
+    @property
+    def X(self) -> Array:
+        """The columns, dummies included, after centring and scaling."""
+        return _read_only(self._path.design.columns.T)
+
+    @property
+    def y(self) -> Array:
+        """The response, centred if there is an intercept."""
+        return _read_only(self._path.design.y)
+
+    @property
+    def num_dummies(self) -> int:
+        """How many of the last columns are dummies."""
+        return self.get_num_dummies()
+
+    @property
+    def intercept(self) -> bool:
+        """Whether the columns and y were centred."""
+        return self._path.design.intercept
+
+    @property
+    def standardize(self) -> bool:
+        """Whether the columns were scaled to unit length."""
+        return self._path.design.standardize
+
+    @property
+    def verbose(self) -> bool:
+        """Whether a long run shows a progress bar."""
+        return self._verbose
+
+    @verbose.setter
+    def verbose(self, value: bool) -> None:
+        self._verbose = check_flag("verbose", value)
 
     @property
     def type(self) -> str:
@@ -165,7 +239,7 @@ class tlars_model:
 
     def get_all(self) -> dict[str, Any]:
         """Return a copy of the whole state, for ``tlars_model(lars_state=...)``."""
-        return to_state(self._path, self._names, self._verbose)
+        return to_state(self._path, self._names, self._verbose, self._origin)
 
     def get_beta(self) -> Array:
         """Return the current coefficients of all columns, on the input's scale."""
@@ -210,7 +284,7 @@ class tlars_model:
     def get_Cp(self) -> FloatArray:
         """Return Mallows' Cp at each knot; NaN if the last knot leaves no estimate of the noise."""
         rss, df, n = self.get_RSS(), self.get_df(), self._path.design.num_rows
-        if rss[-1] <= 0 or df[-1] >= n:
+        if rss[-1] <= _EXACT_FIT * rss[0] or df[-1] >= n:
             return np.full(len(rss), np.nan)
         cp: FloatArray = rss / (rss[-1] / (n - df[-1])) - n + 2 * df
         return cp
@@ -246,6 +320,12 @@ class tlars_model:
         return plot_path(self, *args, **options)
 
 
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def check_model(name: str, model: object) -> tlars_model:
     """Return ``model`` if it is a `tlars_model`."""
     if not isinstance(model, tlars_model):
@@ -267,7 +347,12 @@ def tlars(
     early_stop : bool
         False follows the path to its end.
     info : bool
-        Report to the logger ``"pyctrex"``, at max_corr INFO.
+        Report to the logger ``"pyctrex"``, at level INFO.
+
+    References
+    ----------
+    Machkour, Muma and Palomar (2025). The terminating-random experiments selector. Signal
+    Processing 231.
 
     Examples
     --------

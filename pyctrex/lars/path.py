@@ -1,5 +1,6 @@
 """One LARS path over a dense design, with the record of its steps."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -190,6 +191,14 @@ class Path:
             rss = squared_norms(solver.residual[0])
         self.record.knots.append((active, values * (self._scale / self.design.norms[active])))
         self.record.rss.append(float(rss) * self._scale * self._scale)
+
+    def branch(self, T: float) -> "Path":
+        """Return a path of its own on the same design, which has not gone past T dummies."""
+        first_dummy, record = self.settings.first_dummy, self.record
+        twin = Path(self.design, len(self.design.columns) - first_dummy, self.settings.lasso)
+        if all(np.count_nonzero(b[ids >= first_dummy]) < T for ids, b in record.knots[:-1]):
+            twin.resume(deepcopy(record), self.skipped, self.finished)
+        return twin
 
     def resume(self, record: Record, skipped: IntArray, finished: bool) -> None:
         """Take up the path at the last knot of ``record``. Only the factor is rebuilt."""

@@ -16,9 +16,11 @@ With n rows, p columns (dummies included) and s steps, version 1 holds:
 ``beta_path`` (s + 1, p), ``RSS``     at each knot, on the input's scale
 ``skipped``                           0-based columns left out as dependent
 ``finished``                          whether the path has ended
+``origin``                            only for one of `random_experiments`: its options, as JSON
 ====================================  ==============================================================
 """
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,7 +37,9 @@ VERSION = 1
 _SOURCE = "model.get_all() (r_compat converts a state from R)"
 
 
-def to_state(path: Path, names: tuple[str, ...] | None, verbose: bool) -> dict[str, Any]:
+def to_state(
+    path: Path, names: tuple[str, ...] | None, verbose: bool, origin: Mapping[str, Any] | None
+) -> dict[str, Any]:
     """Return a copy of everything that it takes to go on with ``path``."""
     design, record = path.design, path.record
     steps = np.repeat(np.arange(len(record.actions)), [len(a) for a in record.actions])
@@ -59,21 +63,25 @@ def to_state(path: Path, names: tuple[str, ...] | None, verbose: bool) -> dict[s
         "RSS": np.array(record.rss),
         "skipped": path.skipped,
         "finished": bool(path.finished),
+        **({"origin": json.dumps(dict(origin))} if origin else {}),
     }
 
 
-def from_state(state: Mapping[str, Any]) -> tuple[Path, tuple[str, ...] | None, bool]:
-    """Return the path, the column names and ``verbose`` of a stored model."""
+def from_state(
+    state: Mapping[str, Any],
+) -> tuple[Path, tuple[str, ...] | None, bool, dict[str, Any] | None]:
+    """Return the path, the column names, ``verbose`` and the origin of a stored model."""
     check_stamp("lars_state", state, FORMAT, VERSION, _SOURCE)
     try:
         design = _design(state)
         p = len(design.columns)
-        num_dummies = check_int("lars_state['num_dummies']", _item(state, "num_dummies"), 0, p - 1)
+        num_dummies = check_int("lars_state['num_dummies']", _item(state, "num_dummies"), 0, p)
         kind = check_choice("lars_state['type']", _item(state, "type"), ("lar", "lasso"))
         path = Path(design, num_dummies, kind == "lasso")
         skipped = np.asarray(state["skipped"], np.intp)
         path.resume(_record(state, p), skipped, bool(state["finished"]))
-        return path, tuple(map(str, state["names"])) or None, bool(state["verbose"])
+        origin = json.loads(_item(state, "origin")) if "origin" in state else None
+        return path, tuple(map(str, state["names"])) or None, bool(state["verbose"]), origin
     except KeyError as error:
         raise ValueError(f"lars_state is incomplete: it has no {error}.") from None
     except IndexError as error:

@@ -1,14 +1,12 @@
 """Append explicit dummies to a matrix, as R's functions of the same names do."""
 
-from typing import Any
-
 import numpy as np
 
 from pyctrex._engine.dummies.explicit import CIRCULAR, COMPLEX, REAL, draw_dummies
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._utils.checks import check_choice, check_int, check_real
 from pyctrex._utils.fields import Fields
-from pyctrex._utils.inputs import check_dense
+from pyctrex._utils.inputs import MatrixLike, check_dense
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, BoolArray, IntArray, double_dtype
 from pyctrex._utils.seeds import Seed, as_stream
@@ -39,7 +37,7 @@ def _draw(X: Array, num_dummies: int, dummy_type: str, seed: Seed) -> Array:
 
 
 def add_dummies(
-    X: Any, num_dummies: int, *, seed: Seed = None, dummy_type: str = "Complex Gaussian"
+    X: MatrixLike, num_dummies: int, *, seed: Seed = None, dummy_type: str = "Complex Gaussian"
 ) -> Array:
     """Return X followed by columns of independent noise with mean 0 and variance 1.
 
@@ -52,6 +50,11 @@ def add_dummies(
     seed, dummy_type
         As in `trex`.
 
+    References
+    ----------
+    Machkour, Muma and Palomar (2025). The terminating-random experiments selector. Signal
+    Processing 231.
+
     Examples
     --------
     >>> add_dummies(np.eye(3), 2, seed=1).shape
@@ -62,7 +65,7 @@ def add_dummies(
 
 
 def add_dummies_GVS(
-    X: Any,
+    X: MatrixLike,
     num_dummies: int,
     corr_max: float = 0.5,
     *,
@@ -85,6 +88,11 @@ def add_dummies_GVS(
     GroupedDummies
         With the fields ``X_Dummy`` (n, p + num_dummies); ``max_clusters``, the number of clusters;
         ``cluster_sizes``; and ``IEN_cl_id_vectors`` (clusters, p), which marks their members.
+
+    References
+    ----------
+    Machkour, Muma and Palomar (2022). False discovery rate control for grouped variable selection
+    in high-dimensional linear models using the T-Knock filter. EUSIPCO.
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """The correlations among the columns of X, and their clusters. Complex ones count by modulus."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -12,6 +12,7 @@ from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_
 _CHUNK = 2**22  # numbers at a time
 _SAMPLE = 2000
 _DUPLICATE = 1 - 1e-14  # a correlation above this is 1 but for rounding
+_SAME_HEIGHT = 1e-13  # discrete columns give merges whose heights differ by rounding alone
 
 # R's name: SciPy's name, and whether R takes the dissimilarities to be squared distances.
 _LINKAGES = {
@@ -102,24 +103,34 @@ def cut(tree: FloatArray, height: float) -> IntArray:
     """Return each column's cluster after the merges up to ``height``, numbered by first member."""
     if not len(tree):
         return np.zeros(1, np.intp)
-    labels = hierarchy.fcluster(tree, height, criterion="distance")
+    labels = hierarchy.fcluster(tree, height + _SAME_HEIGHT, criterion="distance")
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
 
 
 class Clusters:
-    """The single-linkage clusters of some columns, given as ``rows``, and their covariances.
+    """The clusters of some columns, given as ``rows``, and their covariances.
+
+    The dendrogram is cut at 1 − ``corr_max``, or else by the function ``cutter``.
 
     Attributes
     ----------
     labels : ndarray of shape (p,)
-        Each column's cluster. No two clusters correlate above ``corr_max``.
+        Each column's cluster.
     sizes : ndarray of shape (clusters,)
     """
 
-    def __init__(self, rows: Array, corr_max: float, center: bool = True) -> None:
+    def __init__(
+        self,
+        rows: Array,
+        corr_max: float,
+        center: bool = True,
+        linkage: str = "single",
+        cutter: Callable[[FloatArray], IntArray] | None = None,
+    ) -> None:
         units, _, lengths = unit_rows(rows, center)
-        self.labels = cut(dendrogram(units, "single"), 1 - corr_max)
+        tree = dendrogram(units, linkage)
+        self.labels = cutter(tree) if cutter else cut(tree, 1 - corr_max)
         self.sizes = np.bincount(self.labels)
         order = np.argsort(self.labels, kind="stable")
         deviations = lengths[order] / np.sqrt(rows.shape[1] - 1)
@@ -132,14 +143,25 @@ class Clusters:
                 vectors, values, _ = np.linalg.svd(members, full_matrices=False)
                 self._factors.append((span, vectors * values))
 
+    def factors(self) -> list[Array]:
+        """Return for each cluster the matrix that turns independent rows into its dummies."""
+        large = {span.stop: factor for span, factor in self._factors}
+        return [
+            large.get(stop, self._singles[stop - 1 : stop, None]) for stop in self.sizes.cumsum()
+        ]
+
+    def num_blocks(self, num_dummies: int) -> int:
+        """Return how many copies of the variables the dummies make."""
+        blocks, rest = divmod(num_dummies, p := len(self.labels))
+        if rest:
+            raise ValueError(
+                f"num_dummies must be a multiple of the {p} variables for GVS; got {num_dummies}."
+            )
+        return blocks
+
     def colour(self, draws: Array) -> Array:
         """Give each block of p independent rows the clusters' covariances, in place."""
-        p = len(self.labels)
-        if len(draws) % p:
-            raise ValueError(
-                f"num_dummies must be a multiple of the {p} variables for GVS; got {len(draws)}."
-            )
-        blocks = draws.reshape(-1, p, draws.shape[1])
+        blocks = draws.reshape(self.num_blocks(len(draws)), -1, draws.shape[1])
         blocks *= self._singles[:, None]
         for span, factor in self._factors:
             blocks[:, span] = factor @ blocks[:, span][:, : factor.shape[1]]

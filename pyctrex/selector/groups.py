@@ -1,7 +1,10 @@
 """Grouped selection (GVS): an elastic net against dummies that copy the clusters of X."""
 
+from functools import partial
+
 import numpy as np
 
+from pyctrex._engine.dummies.explicit import COMPLEX
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.elastic_net import ClusterColumns, RidgeColumns
 from pyctrex._engine.predictors.screened import ScreenedPredictors
@@ -14,6 +17,8 @@ from pyctrex.lars.path import Design
 from pyctrex.selector import correlation
 from pyctrex.selector.augmentation import AugmentedDesign, DummyStore, dummy_law, why_explicit
 from pyctrex.selector.correlation import Clusters
+from pyctrex.selector.ctrex_replay import ctrex_colour, ctrex_penalty
+from pyctrex.selector.dynamic_cut import dynamic_cut
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import Problem
 
@@ -25,31 +30,49 @@ _PENALTIES = 100
 class GroupedAugmentation:
     """The augmentation of ``method="trex+GVS"``. It works on a dense copy of X.
 
+    On complex columns, `RRandom` replays CTrex in the selectors and with ``like_ctrex``.
+
     Attributes
     ----------
     penalty : float
         λ₂, as given or as cross-validated.
+    clusters : Clusters
     """
 
-    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, stream: Stream, like_ctrex: bool = False
+    ) -> None:
         self.problem, columns, usable = problem, problem.columns, problem.usable
         self._lasso = check_path_type(options.type, problem.y.dtype.kind == "c")
         self._informed = options.GVS_type == "IEN"
         reason, law = why_explicit(problem, options, stream), dummy_law(problem, options)
+        self._replay = isinstance(stream, RRandom)
+        as_ctrex = self._replay and problem.complex_columns and (problem.unit_sd or like_ctrex)
+        law = COMPLEX if as_ctrex else law
         self._store = DummyStore(stream, columns.num_rows, law, str(reason), options.workers)
         correlation.require_room_to_cluster(columns.num_rows, len(usable))
         ids = np.arange(columns.count)
         scales = problem.scales(ids)
         self._rows = columns.gather(ids) * np.abs(scales)[:, None]
         self._phases = np.where(scales == 0, 1, np.sign(scales))
-        self._replay = isinstance(stream, RRandom)
         if problem.unit_sd and problem.complex_columns and not self._replay:
             # The extra rows are real, so without this they would tell X from X times a phase.
             turn = leading_phases(self._rows[usable[:1]])
             self._rows, self._phases = self._rows / turn, self._phases * turn
-        center = columns.center or not problem.unit_sd
-        self._clusters = Clusters(self._rows[usable], options.corr_max, center)
-        self.penalty = options.lambda_2_lars or self._cross_validate(stream)
+        center = columns.center or not (problem.unit_sd or as_ctrex)
+        dynamic = partial(dynamic_cut, min_size=options.hc_dyn_tree_minModuleSize)
+        cutter = dynamic if options.hc_tree_cut_type == "dynamic" else None
+        self.clusters = Clusters(
+            self._rows[usable], options.corr_max, center, options.hc_method, cutter
+        )
+        self._colour = partial(ctrex_colour, self.clusters) if as_ctrex else self.clusters.colour
+        self._revalidate = None
+        if as_ctrex and options.lambda_2_lars is None:
+            assert isinstance(stream, RRandom)
+            data = self._rows[usable].T, problem.y * problem.y_scale
+            self._revalidate = partial(ctrex_penalty, *data, stream)
+        else:
+            self.penalty = options.lambda_2_lars or self._cross_validate(stream)
 
     def _cross_validate(self, stream: Stream) -> float:
         problem = self.problem
@@ -59,7 +82,9 @@ class GroupedAugmentation:
         return float(penalty * problem.num_variables / 2)
 
     def augment(self, num_experiments: int, num_dummies: int) -> AugmentedDesign:
-        problem, clusters = self.problem, self._clusters
+        problem, clusters = self.problem, self.clusters
+        if self._revalidate:
+            self.penalty = self._revalidate()
         p, blank = problem.num_variables, problem.columns.statistics.blank
         full_rows = self._full_rows(num_dummies)
         # R gives each dummy the row of the variable in its place, whatever its own cluster.
@@ -73,7 +98,7 @@ class GroupedAugmentation:
         dummies = self._store.fill(
             num_experiments,
             num_dummies,
-            lambda draws: augment(clusters.colour(draws), np.resize(layout, num_dummies)),
+            lambda draws: augment(self._colour(draws), np.resize(layout, num_dummies)),
         )
         labels = np.zeros(len(self._rows), np.intp)
         labels[problem.usable] = clusters.labels
@@ -86,7 +111,7 @@ class GroupedAugmentation:
 
     def _full_rows(self, num_dummies: int) -> int:
         extra = self.problem.num_variables + num_dummies
-        return len(self.problem.y) + (len(self._clusters.sizes) if self._informed else extra)
+        return len(self.problem.y) + (len(self.clusters.sizes) if self._informed else extra)
 
     def _response(self, full_rows: int) -> Array:
         """Return y padded with zeros and centred, in the form of the columns."""
@@ -119,6 +144,11 @@ class GroupedAugmentation:
         )
 
 
+def draw_folds(rng: np.random.Generator, n: int) -> list[IntArray]:
+    """Split the rows for the cross-validation of `ridge_penalty`."""
+    return np.array_split(rng.permutation(n), min(_FOLDS, n))
+
+
 def ridge_penalty(rows: Array, y: Array, rng: np.random.Generator) -> float:
     """Return the largest penalty whose 10-fold error is within one standard error of the best.
 
@@ -135,7 +165,7 @@ def ridge_penalty(rows: Array, y: Array, rng: np.random.Generator) -> float:
     if p > n:  # ridge predictions depend on X through X Xᴴ alone
         X = np.asarray(np.linalg.qr(X.conj().T, mode="r")).conj().T
 
-    folds = np.array_split(rng.permutation(n), min(_FOLDS, n))
+    folds = draw_folds(rng, n)
     gram, moments = X.conj().T @ X, X.conj().T @ y
     errors = np.empty((len(folds), _PENALTIES))
     for k, held in enumerate(folds):

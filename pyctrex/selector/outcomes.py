@@ -1,6 +1,6 @@
 """The experiments' coefficients, and the experiments as T-LARS models, in the terms that R uses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -47,7 +47,9 @@ def coefficient_tables(experiments: RandomExperiments, T: float) -> tuple[Sparse
     return table._replace(values=scaled), tabulate(dummies, design.num_dummies)
 
 
-def experiment_model(experiments: RandomExperiments, lane: int) -> tlars_model:
+def experiment_model(
+    experiments: RandomExperiments, lane: int, origin: Mapping[str, Any]
+) -> tlars_model:
     """Return one experiment, with all its dummies, as a model that has taken no step."""
     design, problem = experiments.design, experiments.augmentation.problem
     require_memory(
@@ -57,7 +59,8 @@ def experiment_model(experiments: RandomExperiments, lane: int) -> tlars_model:
     )
     dense = experiments.augmentation.dense(design, design.dummies.matrix(lane, experiments.solver))
     names = problem.names and (*problem.names, *(f"dummy{i}" for i in range(design.num_dummies)))
-    return tlars_model._around(Path(dense, design.num_dummies, design.settings.lasso), names)
+    path = Path(dense, design.num_dummies, design.settings.lasso)
+    return tlars_model._around(path, names, origin)
 
 
 class ExperimentModels(Sequence[tlars_model]):
@@ -68,8 +71,14 @@ class ExperimentModels(Sequence[tlars_model]):
     itself does for 50 more dummies, and from there on with the same law.
     """
 
-    def __init__(self, experiments: RandomExperiments, T_stop: int, early_stop: bool) -> None:
-        self.experiments, self._stop = experiments, (T_stop, early_stop)
+    def __init__(
+        self,
+        experiments: RandomExperiments,
+        origin: Mapping[str, Any],
+        T_stop: int,
+        early_stop: bool,
+    ) -> None:
+        self.experiments, self.origin, self._stop = experiments, origin, (T_stop, early_stop)
         self._models: dict[int, tlars_model] = {}
 
     def __len__(self) -> int:
@@ -86,7 +95,7 @@ class ExperimentModels(Sequence[tlars_model]):
         if lane not in self._models:
             # Lazy dummies fix the path only as far as it has gone, so go some way further first.
             self.experiments.run(self._stop[0] + _LOOK_AHEAD)
-            model = experiment_model(self.experiments, lane)
+            model = experiment_model(self.experiments, lane, self.origin)
             model.execute_lars_step(*self._stop)
             self._models[lane] = model
         return self._models[lane]

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from pyctrex._utils.checks import check_choice, check_flag, check_int
 from pyctrex._utils.inputs import MatrixLike, VectorLike, as_numeric
 from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray, spans
-from pyctrex._utils.seeds import Seed, as_generator, as_stream
+from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.seeds import Seed, Stream, as_stream
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.outcomes import SparseRows, coefficient_tables
@@ -100,9 +101,9 @@ def screen_trex(
     betas, dummy_betas = coefficient_tables(experiments, 1)
 
     selected, conf_level = np.flatnonzero(votes > 0.5), math.nan
-    sample = dummy_betas.values[dummy_betas.values != 0]
+    sample = dummy_betas.values.T[dummy_betas.values.T != 0]  # in R's order
     if bootstrap and len(sample):  # on an exact fit no dummy enters, and the vote stands
-        centre, radii = _confidence_regions(sample, confidences, R, as_generator(stream))
+        centre, radii = _confidence_regions(sample, confidences, R, stream)
         selected, conf_level = _outside(betas, centre, radii, confidences, len(selected))
     fields = {name: value for name, value in vars(options).items() if name in _ARGUMENTS}
     return ScreenResult(
@@ -131,12 +132,16 @@ def _check_confidences(grid: Any) -> FloatArray:
 
 
 def _confidence_regions(
-    sample: Array, confidences: FloatArray, replicates: int, rng: np.random.Generator
+    sample: Array, confidences: FloatArray, replicates: int, stream: Stream
 ) -> tuple[complex, FloatArray]:
     """Return the bias-corrected mean of ``sample``, and the normal radius at each level."""
     unit = np.abs(sample).max()  # keeps the squares in range at any scale of y
-    sizes = [(span.stop - span.start, len(sample)) for span in spans(replicates, 10_000)]
-    means = np.concatenate([rng.choice(sample / unit, size).mean(axis=1) for size in sizes])
+    if isinstance(stream, RRandom):  # R draws the first member of all replicates, then the second
+        draws = (stream.sample(sample / unit, replicates, replace=True) for _ in sample)
+        means = sum(draws, np.zeros(replicates)) / len(sample)
+    else:
+        sizes = [(span.stop - span.start, len(sample)) for span in spans(replicates, 10_000)]
+        means = np.concatenate([stream.choice(sample / unit, size).mean(axis=1) for size in sizes])
     deviation = unit * max(means.std(ddof=min(replicates - 1, 1)), EPS)
     with np.errstate(divide="ignore"):
         is_complex = sample.dtype.kind == "c" and sample.imag.any()

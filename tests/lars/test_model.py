@@ -170,3 +170,19 @@ def test_printing_and_info(make_data, caplog):
 def test_complex_lasso_is_refused(make_data):
     with pytest.raises(ValueError, match="real data only"):
         px.tlars_model(*make_data(9, 4, is_complex=True), 1, type="lasso")
+
+
+def test_r_s_fields_and_a_state_in_first_place(make_data):
+    X, y = make_data(20, 8)
+    model = px.tlars_model(px.tlars_model(X + 1, y, 3, intercept=True, type="lasso").get_all())
+    centred = X - X.mean(axis=0)
+    np.testing.assert_allclose(model.X, centred / np.linalg.norm(centred, axis=0))
+    np.testing.assert_allclose(model.y, y - y.mean())
+    fields = model.num_dummies, model.intercept, model.standardize, model.type, model.verbose
+    assert fields == (3, True, True, "lasso", False)
+    with pytest.raises(ValueError, match="read-only"):
+        model.X[0, 0] = 1
+
+
+def test_an_exact_fit_has_no_cp(make_data):
+    assert np.isnan(px.tlars(px.tlars_model(*make_data(20, 8, sigma=0), 0)).get_Cp()).all()

@@ -92,3 +92,40 @@ def test_elastic_net_builds_no_identity_block(make_data):
     finally:
         tracemalloc.stop()
     assert peak < 4400**2 * 8 / 10
+
+
+def test_the_linkage_and_the_cut_shape_the_clusters(make_data):
+    Z, y = make_data(200, 30, is_complex=True)
+    X = Z[:, :24] + np.repeat(2 * Z[:, 24:27], 8, axis=1) + 3 * Z[:, 27:28]
+
+    def num_clusters(**options):
+        options |= {"method": "ctrex+GVS", "gvs_type": "cIEN", "lambda_2_lars": 1, "seed": 0}
+        result = px.complex_random_experiments(X, y, K=2, **options)
+        return result.ctlars_learner_lst[0].get_n() - 200  # one extra row for each
+
+    assert num_clusters() == 1
+    assert num_clusters(hc_tree_cut_height=0.8) == num_clusters(hc_method="ward.D2") == 3
+    assert num_clusters(hc_tree_cut_type="dynamic", hc_dyn_tree_minModuleSize=5) > 1
+    assert num_clusters(hc_tree_cut_type="dynamic", hc_dyn_tree_minModuleSize=25) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "T_stop", "votes"),
+    [
+        ({"gvs_type": "cEN"}, 15, 76.75),
+        ({"gvs_type": "cIEN", "hc_method": "complete", "hc_tree_cut_height": 0.3}, 6, 24.5),
+        (
+            {"gvs_type": "cEN", "hc_tree_cut_type": "dynamic", "hc_dyn_tree_minModuleSize": 3},
+            15,
+            64.5,
+        ),
+    ],
+)
+def test_complex_groups_replay_ctrex(options, T_stop, votes):
+    """The expected values are those of R's CTrex."""
+    stream = px.RRandom(1)
+    data = px.generate_ccg_data(30, 24, beta_cardinality=2, seed=stream)
+    X = data.X + 0.9 * data.X[:, np.arange(24) // 8]
+    options |= {"method": "ctrex+GVS", "K": 4, "max_num_dummies": 2, "seed": stream}
+    result = px.ctrex(X, data.y, 0.8, **options)
+    assert (result.T_stop, result.Phi_mat.sum()) == (T_stop, pytest.approx(votes))
