@@ -1,4 +1,4 @@
-# The R half of r_compat. It uses only what the R packages export.
+# The R half of r_compat: each call as a user of the R packages would make it.
 
 # Run f without output, and leave the session's random state as it was.
 quietly <- function(f, ...) {
@@ -32,7 +32,7 @@ set_default_seed <- function(seed) {
 run_selector <- function(package, name, X, y, seed, options) {
   set_default_seed(seed)
   result <- do.call(getExportedValue(package, name), c(list(X, y, verbose = FALSE), options))
-  result$lars_state_list <- NULL
+  result$lars_state_list <- result$ctlars_learner_lst <- NULL
   result
 }
 
@@ -62,54 +62,33 @@ state_of <- function(model) model$get_all()
 
 model_of <- function(state) tlars::tlars_model(lars_state = state, info = FALSE)
 
-# Evidence for the known differences.
-
-# Whether a model stopped anywhere but at the step that made T_stop of its dummies active.
-miscounts <- function(model, T_stop) {
-  actions <- model$get_actions()
-  is_dummy <- abs(actions) > length(model$get_beta()) - model$get_num_dummies()
-  active <- cumsum(sign(actions) * is_dummy)
-  steps <- seq_len(max(which(actions > 0)) - 1)
-  active[length(active)] != model$get_num_active_dummies() || any(active[steps] >= T_stop)
-}
-
-tlars_miscounts <- function(X, y, stops, early_stop, options) {
-  model <- do.call(tlars::tlars_model, c(list(X = X, y = y, info = FALSE), options))
-  if (!early_stop) stops <- Inf
-  any(vapply(stops, function(T_stop) {
-    tlars::tlars(model, min(T_stop, options$num_dummies), early_stop, info = FALSE)
-    miscounts(model, T_stop)
-  }, logical(1)))
-}
-
-# Repeat a run's experiments, one round for each number of dummies, and look at every stop.
-experiments_miscount <- function(X, y, seed, num_dummies, T_stop, options) {
-  set_default_seed(seed)
-  for (L in num_dummies) {
-    arguments <- c(list(X, y, num_dummies = L, verbose = FALSE), options)
-    models <- do.call(TRexSelector::random_experiments, arguments)$lars_state_list
-    if (any(vapply(models, miscounts, logical(1), 1))) return(TRUE)
+# For each export, method, field and data set of a package, its arguments with their defaults. A
+# default that is absent, or is no constant, is NULL.
+exports_of <- function(package) {
+  constant <- function(default) {
+    value <- tryCatch(eval(default, baseenv()), error = function(e) NULL)
+    if (is.atomic(value) && length(value) == 1 && !is.na(value)) value
   }
-  for (model in models) {
-    for (t in seq_len(T_stop)) {
-      model$execute_lars_step(t, TRUE)
-      if (miscounts(model, t)) return(TRUE)
+  arguments <- function(f) if (is.function(f)) lapply(as.list(formals(f)), constant) else list()
+  members <- function(name, items) stats::setNames(items, paste0(name, "$", names(items)))
+  found <- list()
+  exports <- grep("^[.]", getNamespaceExports(package), value = TRUE, invert = TRUE)
+  for (name in sort(exports, method = "radix")) {
+    object <- getExportedValue(package, name)
+    if (inherits(object, "R6ClassGenerator")) {
+      items <- c(object$public_methods, object$public_fields)
+      names(items)[names(items) == "initialize"] <- "new"
+      found <- c(found, members(name, lapply(items, arguments)))
+    } else if (isS4(object)) {
+      items <- c(object@methods, object@fields)
+      found <- c(found, stats::setNames(list(list()), name), members(name, lapply(items, arguments)))
+    } else {
+      found[[name]] <- arguments(object)
     }
   }
-  FALSE
-}
-
-ar1_fits <- function(X) {
-  fit <- function(row) stats::arima(row, c(1, 0, 0), include.mean = FALSE, method = "ML")$coef
-  apply(scale(X), 1, fit)
-}
-
-largest_cluster <- function(X, corr_max) {
-  max(TRexSelector::add_dummies_GVS(X, ncol(X), corr_max)$cluster_sizes)
-}
-
-# For each cut-off, whether cutting the dendrogram at 1 - rho falls just short of a merge.
-lost_merges <- function(X, hc_dist, rho_grid) {
-  heights <- stats::hclust(stats::as.dist(1 - abs(stats::cor(scale(X)))), hc_dist)$height
-  vapply(1 - rho_grid, function(cut) any(heights > cut & heights < cut + 1e-15), logical(1))
+  for (name in getNamespaceInfo(package, "S3methods")[, 3]) {
+    found[[name]] <- arguments(get(name, asNamespace(package)))
+  }
+  for (name in utils::data(package = package)$results[, "Item"]) found[[name]] <- list()
+  found
 }

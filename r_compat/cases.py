@@ -26,6 +26,8 @@ StrPath = str | os.PathLike[str]
 RECORDED = Path(__file__).with_name("recorded.json")
 FORMAT_VERSION = 1
 _SUPPORT_STRIDE = 7
+_FACTOR_SIZE = 4
+DESIGNS = ("Gaussian", "binary", "one-hot", "duplicated", "constant")
 
 
 def load_cases(path: StrPath = RECORDED) -> list[Case]:
@@ -62,8 +64,8 @@ def case_data(case: Case, data_dir: StrPath | None = None) -> tuple[Array, Array
     Parameters
     ----------
     case : dict
-        Its ``data`` is either the recipe of a simulation (``seed, n, p, s, sigma, rho, complex``)
-        or the name of a ``file`` of measured data.
+        Its ``data`` is either the recipe of a simulation (``seed, n, p, s, sigma, rho, complex``,
+        and perhaps an awkward ``design``) or the name of a ``file`` of measured data.
     data_dir : path, optional
         The folder of the measured data; by default ``$PYCTREX_DATA``.
 
@@ -93,7 +95,9 @@ def case_label(case: Case) -> str:
     method = case["options"].get("method", "trex")
     name = case["call"] + method[method.index("trex") + len("trex") :]
     source = Path(recipe["file"]).stem if "file" in recipe else f"{recipe['n']}x{recipe['p']}"
-    return f"{name} {source}"
+    design = recipe.get("design", "Gaussian")
+    marks = [design] * (design != "Gaussian") + ["noise-free"] * (recipe.get("sigma") == 0)
+    return " ".join([name, source, *marks])
 
 
 def _read_recording(path: StrPath) -> dict[str, Any]:
@@ -122,8 +126,22 @@ def _simulated(recipe: Mapping[str, Any]) -> tuple[Array, Array]:
     X = normals(n * p).reshape((n, p), order="F")
     for j in range(1, p):
         X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+    _make_awkward(X, check_choice("design", recipe.get("design", "Gaussian"), DESIGNS))
     signal = X[:, ::_SUPPORT_STRIDE][:, : recipe["s"]].sum(axis=1)
     return X, signal + recipe["sigma"] * normals(n)
+
+
+def _make_awkward(X: Array, design: str) -> None:
+    """Give X ties or dependent columns, in place."""
+    if design == "binary":
+        X[:] = (X.real > 0) + 1j * (X.imag > 0) if np.iscomplexobj(X) else X > 0
+    elif design == "one-hot":  # equal groups if n allows, which makes two indicators tie
+        groups = X[:, 0].real.argsort().argsort() % _FACTOR_SIZE
+        X[:, :_FACTOR_SIZE] = groups[:, None] == np.arange(_FACTOR_SIZE)
+    elif design == "duplicated":
+        X[:, 3], X[:, 5] = X[:, 0], -2 * X[:, 2]
+    elif design == "constant":
+        X[:, 1] = 1
 
 
 def _measured(recipe: Mapping[str, Any], data_dir: StrPath | None) -> tuple[Array, Array]:

@@ -1,22 +1,30 @@
 """Run one call in R and in pyctrex, and report on every field."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pyctrex._utils.checks import check_choice, check_int
-from pyctrex._utils.inputs import check_dense, check_response
+from pyctrex._utils.inputs import (
+    MatrixLike,
+    VectorLike,
+    check_dense,
+    check_response,
+    require_same_rows,
+)
 from pyctrex._utils.numerics import Array
 from r_compat.cases import Case, StrPath, case_data, case_label
 from r_compat.convert import from_r, to_r
-from r_compat.differences import KNOWN
-from r_compat.jobs import PACKAGE_OF, Answer, Job, Run, python_answer, r_answer
-from r_compat.report import Report, compare
+from r_compat.differences import KNOWN, TIED_CORRELATIONS, Correction, corrected_answer
+from r_compat.jobs import PACKAGE_OF, Answer, Job, python_answer, r_answer
+from r_compat.report import Field, Report, compare
 from r_compat.runtime import RError, call_bridge, require_r
 
 _COMPLEX_TWIN = {"trex": "ctrex", "tlars": "ctlars"}
+_COMPLEX_CALLS = (*_COMPLEX_TWIN.values(), "complex_random_experiments")
 _PATH_OPTIONS = ("num_dummies", "T_stop", "early_stop", "intercept", "standardize")
 _MISSED_TARGET = (
     "R chose a cell whose estimated FDP misses the target. pyctrex follows it under RRandom; "
@@ -25,7 +33,7 @@ _MISSED_TARGET = (
 
 
 def cross_check(
-    X: Any, y: Any, *, seed: int = 1, call: str | None = None, **options: Any
+    X: MatrixLike, y: VectorLike, *, seed: int = 1, call: str | None = None, **options: Any
 ) -> Report:
     """Run R and pyctrex on the same data and random numbers, and compare every field.
 
@@ -37,7 +45,9 @@ def cross_check(
     seed : int
         R runs after ``set.seed(seed)``, and pyctrex with ``RRandom(seed)``. The random state of
         the R session is put back afterwards.
-    call : {"trex", "ctrex", "screen_trex", "random_experiments", "tlars", "ctlars"}, optional
+    call : str, optional
+        ``"trex"``, ``"ctrex"``, ``"screen_trex"``, ``"random_experiments"``,
+        ``"complex_random_experiments"``, ``"tlars"`` or ``"ctlars"``.
         By default ``"trex"`` for real and ``"ctrex"`` for complex data. On complex data
         ``"trex"`` and ``"tlars"`` are compared with the packages CTrex and ctlars.
     **options
@@ -49,7 +59,8 @@ def cross_check(
     Returns
     -------
     Report
-        True unless a field differs for no known reason. Print it to see the table.
+        True if R gives pyctrex's answer, at once or in a second run without the causes of the
+        known differences. Print it to see the table.
 
     Raises
     ------
@@ -65,11 +76,12 @@ def cross_check(
     >>> cross_check(data.X, data.y, seed=1234, tFDR=0.1).verdict  # doctest: +SKIP
     'match'
     """
+    require_same_rows(X=X, y=y)
     values = check_dense(X).values
     y = check_response(y, values.shape)
     is_complex = np.iscomplexobj(values) or np.iscomplexobj(y)
     call, defaults = _choose_call(call, is_complex)
-    dtype = complex if call in _COMPLEX_TWIN.values() else float
+    dtype = complex if call in _COMPLEX_CALLS else float
     seed = check_int("seed", seed, 1 - 2**31, 2**31 - 1)
     job = Job(call, values.astype(dtype), y.astype(dtype), seed, defaults | options)
     require_r(PACKAGE_OF[call])
@@ -115,22 +127,75 @@ def case_job(case: Case, data_dir: StrPath | None = None) -> Job:
 
 
 def check_live(job: Job, title: str) -> Report:
-    """Run a job in both languages, and look for the cause of any difference."""
-    require_r(PACKAGE_OF[job.call])
-    python, notes = _run_python(job)
-    try:
-        run = Run(job, r_answer(job), python)
-        fields = [compare(name, run.r[name], python[name]) for name in run.r]
-    except RError as error:
-        run = Run(job, {}, python, str(error))
-        fields, notes = [compare("finished", False, True)], (*notes, f"R stopped with: {error}")
-    differences = {}
-    for known in KNOWN:
-        reached = {f.name for f in fields if f.status == "MISMATCH" and known.reaches(f.name)}
-        if reached and known.at_work(run):
-            differences[known.name] = known.explanation
-            fields = [replace(f, difference=known.name) if f.name in reached else f for f in fields]
-    return Report(title, tuple(fields), differences, notes + _remarks(run.r))
+    """Run a job in both languages, and compare."""
+    return Referee(job).judge(title)
+
+
+@dataclass(frozen=True)
+class Referee:
+    """R's side of one job. It runs R at most twice, however many answers it judges."""
+
+    job: Job
+
+    @cached_property
+    def _first(self) -> Answer | RError:
+        try:
+            return r_answer(self.job)
+        except RError as error:
+            return error
+
+    @cached_property
+    def _second(self) -> Correction | RError:
+        first = {} if isinstance(self._first, RError) else self._first
+        try:
+            with warnings.catch_warnings(action="ignore"):  # pyctrex's own run has reported them
+                return corrected_answer(self.job, first)
+        except RError as error:
+            return error
+
+    def judge(self, title: str, python: Answer | None = None) -> Report:
+        """Compare an answer, by default that of pyctrex, with R's."""
+        require_r(PACKAGE_OF[self.job.call])
+        python, notes = _run_python(self.job) if python is None else (python, ())
+        if isinstance(first := self._first, RError):
+            fields, notes = [compare("finished", False, True)], (*notes, f"R stopped with: {first}")
+        else:
+            fields = [compare(name, first[name], python[name]) for name in first]
+            notes += _remarks(first)
+        if all(field.matches for field in fields):
+            return Report(title, tuple(fields), {}, notes)
+
+        second, causes = self._second, {}
+        if isinstance(second, RError):
+            notes += (f"Without the known differences, R stopped with: {second}",)
+        elif second.causes:
+            causes = {name: KNOWN[name] for name in second.causes}
+            fields = _reconsider(fields, second, python)
+        report = Report(title, tuple(fields), causes, notes)
+        if isinstance(first, RError) and not causes:
+            return _not_compared(report)
+        if not isinstance(second, RError) and second.has_ties and not report.ok:
+            return _not_compared(replace(report, notes=(*notes, TIED_CORRELATIONS)))
+        return report
+
+
+def _reconsider(fields: list[Field], second: Correction, python: Answer) -> list[Field]:
+    """Let R's second answer decide on every field, also on those that matched its first."""
+    names, first = ", ".join(second.causes), {field.name: field for field in fields}
+    decided = [replace(first["finished"], difference=names)] if "finished" in first else []
+    for name, value in second.answer.items():
+        again = compare(name, value, python[name])
+        field = first.get(name, again)
+        if field.matches and not again.matches:
+            field = again
+        shown = again.matches and not field.matches
+        decided.append(replace(field, difference=names if shown else None, corrected=again.r))
+    return decided
+
+
+def _not_compared(report: Report) -> Report:
+    fields = [replace(field, compared=field.status != "MISMATCH") for field in report]
+    return replace(report, fields=tuple(fields))
 
 
 def _from_json(value: Any) -> Array:
@@ -154,7 +219,7 @@ def _choose_call(call: str | None, is_complex: bool) -> tuple[str, dict[str, Any
     if call is None:
         return "ctrex" if is_complex else "trex", {}
     call = check_choice("call", call, PACKAGE_OF)
-    if not is_complex or call in _COMPLEX_TWIN.values():
+    if not is_complex or call in _COMPLEX_CALLS:
         return call, {}
     if call not in _COMPLEX_TWIN:
         raise ValueError(f"R has no {call} for complex data; call must be 'ctrex' or 'tlars'.")
@@ -163,10 +228,10 @@ def _choose_call(call: str | None, is_complex: bool) -> tuple[str, dict[str, Any
 
 def _require_counterpart(job: Job) -> None:
     """Refuse options that R does not have, before either language spends time."""
-    if job.call == "ctrex" and job.method != "trex":
+    if job.call == "ctrex" and job.method not in ("trex", "trex+GVS"):
         raise ValueError(
             f"method={job.options['method']!r} cannot be replayed on complex data; "
-            "only the plain selector has an exact counterpart in CTrex."
+            "CTrex has only the plain selector and GVS."
         )
     options, valid = job.shared_options, _r_options(job.call)
     if job.call == "ctlars" and options["intercept"] != options.get("standardize", True):
@@ -185,4 +250,8 @@ def _r_options(call: str) -> list[str]:
     if call in ("tlars", "ctlars"):
         return [*_PATH_OPTIONS, "type"] if call == "tlars" else list(_PATH_OPTIONS)
     names = from_r(call_bridge("arguments_of", to_r(PACKAGE_OF[call]), to_r(call)))
-    return [name for name in names if name not in ("X", "y", "seed", "lars_state_list")]
+    return [
+        name
+        for name in names
+        if name not in ("X", "y", "seed", "lars_state_list", "ctlars_learner_lst")
+    ]

@@ -1,4 +1,4 @@
-"""The commands ``python -m r_compat check`` and ``python -m r_compat record``."""
+"""The commands of ``python -m r_compat``: check, record and exports."""
 
 import argparse
 import json
@@ -15,20 +15,23 @@ from pyctrex._utils.checks import check_int
 from pyctrex._utils.numerics import Array
 from pyctrex.io.atomic import check_writable, write_text
 from r_compat.cases import RECORDED, Case, case_label, load_cases, recorded_versions, save_cases
-from r_compat.check import case_job, check_case
+from r_compat.check import Referee, case_job, check_case
+from r_compat.exports import export_rows, r_exports
 from r_compat.jobs import r_answer
 from r_compat.random_cases import random_cases
 from r_compat.runtime import RError, require_r, versions, why_missing
+from r_compat.wrong_ports import wrong_answers
 
 _SUMMARY_VERSION = 1
-_OUTCOMES = ("match", "known difference", "mismatch", "skipped")
+_WIDTH = 44
+_OUTCOMES = ("match", "known difference", "mismatch", "skipped", "not compared")
 _EXAMPLES = """examples:
   python -m r_compat check               the standard battery against live R
   python -m r_compat check --recorded    the same against R's recorded answers; needs no R
   python -m r_compat check --random 200  random configurations against live R
   python -m r_compat record              rewrite the recorded answers from live R
 
-exit codes: 0 no mismatch, 1 a mismatch, 2 could not run"""
+exit codes: 0 all agree, 1 a mismatch, 2 could not run, 3 something was not compared"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,17 +53,25 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    commands = parser.add_subparsers(required=True, metavar="{check,record}")
+    commands = parser.add_subparsers(required=True, metavar="{check,record,exports}")
     check = commands.add_parser("check", help="compare pyctrex with R and print a table")
     source = check.add_mutually_exclusive_group()
     source.add_argument("--recorded", action="store_true", help="use R's recorded answers")
     source.add_argument("--random", type=int, metavar="N", help="run N random configurations")
     check.add_argument("--seed", type=int, default=1, help="seed of --random (default: 1)")
+    check.add_argument(
+        "--wrong-ports",
+        action="store_true",
+        help="also judge deliberately wrong versions of pyctrex, which must all fail",
+    )
     check.add_argument("--output", metavar="FILE", help="also write the counts, as JSON")
     check.set_defaults(run=_check)
     record = commands.add_parser("record", help="rewrite the recorded answers from live R")
     record.add_argument("--output", metavar="FILE", help="write here, not over the cases' file")
     record.set_defaults(run=_record)
+    exports = commands.add_parser("exports", help="list R's exports with their Python forms")
+    exports.add_argument("--output", metavar="FILE", help="also write R's side, as JSON")
+    exports.set_defaults(run=_exports)
     for command in (check, record):
         command.add_argument(
             "--cases", default=RECORDED, metavar="FILE", help="a battery other than the standard"
@@ -72,6 +83,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _check(args: argparse.Namespace) -> int:
+    if args.wrong_ports and args.recorded:
+        raise ValueError("--wrong-ports tests the live comparison, so leave out --recorded.")
     if args.output:
         check_writable(args.output)
     if args.random is None:
@@ -87,46 +100,78 @@ def _check(args: argparse.Namespace) -> int:
     print(
         f"pyctrex {pyctrex.__version__} against {'recorded' if args.recorded else 'live'} {listed}"
     )
-    print(f"{'case':>4}  {'call':<32}{'error':>7}  outcome")
+    print(f"{'case':>4}  {'call':<{_WIDTH}}{'error':>7}  outcome")
     rows = [_check_one(number, case, args) for number, case in enumerate(cases)]
     totals = Counter(row["outcome"] for row in rows)
-    print(f"{len(rows)} cases: " + ", ".join(f"{totals[name]} {name}" for name in _OUTCOMES))
+    shown = [name for name in _OUTCOMES if totals[name] or name != "not compared"]
+    print(f"{len(rows)} cases: " + ", ".join(f"{totals[name]} {name}" for name in shown))
+    tried, caught = (sum(len(row[key]) for row in rows) for key in ("tried", "caught"))
+    if args.wrong_ports:
+        print(f"{caught} of {tried} wrong ports were caught")
     if args.output:
         write_text(args.output, json.dumps(_summary(rows, used, args), indent=1) + "\n")
-    return 1 if totals["mismatch"] else 0
+    if totals["mismatch"] or caught < tried:
+        return 1
+    return 3 if totals["not compared"] or totals["skipped"] == len(rows) else 0
 
 
 def _check_one(number: int, case: Case, args: argparse.Namespace) -> dict[str, Any]:
     """Print the case's line of the table, and its whole report if it does not match."""
     label = case_label(case)
-    row = {"call": label.split()[0], "outcome": "skipped", "differences": []}
+    row: dict[str, Any] = {"call": label.split()[0], "outcome": "skipped"}
+    row |= {"design": _design(case), "differences": [], "tried": [], "caught": []}
     try:
-        report = check_case(case, live=not args.recorded, data_dir=args.data)
+        referee = Referee(case_job(case, args.data))
+        report = check_case(case, data_dir=args.data) if args.recorded else referee.judge(label)
     except (FileNotFoundError, ImportError) as reason:
-        print(f"{number:>4}  {label:<32}{'':>7}  skipped: {reason}", flush=True)
+        print(f"{number:>4}  {label:<{_WIDTH}}{'':>7}  skipped: {reason}", flush=True)
         return row
     error = max(field.error for field in report)
-    print(f"{number:>4}  {label:<32}{error:>7.0e}  {report.verdict}", flush=True)
+    print(f"{number:>4}  {label:<{_WIDTH}}{error:>7.0e}  {report.verdict}", flush=True)
     if not report.ok:
         recipe = {key: value for key, value in case.items() if key != "answer"}
         print(f"\n{report}\nThe case: {recipe}\n")
-    outcome = "match" if report.identical else "known difference" if report.ok else "mismatch"
+        return row | {"outcome": "mismatch" if report.mismatches else "not compared"}
+    for name, answer in wrong_answers(referee.job) if args.wrong_ports else ():
+        row["tried"].append(name)
+        if referee.judge(label, answer).ok:
+            print(f"      A wrong port passed: {name}")
+        else:
+            row["caught"].append(name)
+    outcome = "match" if report.identical else "known difference"
     return row | {"outcome": outcome, "differences": list(report.differences)}
+
+
+def _design(case: Case) -> list[str]:
+    """Return the kinds of data that a case counts as."""
+    recipe = case["data"]
+    if "file" in recipe:
+        return ["measured"]
+    shape = "n > p" if recipe["n"] > recipe["p"] else "n <= p"
+    return [recipe.get("design", "Gaussian"), shape, *["noise-free"] * (recipe["sigma"] == 0)]
 
 
 def _summary(
     rows: list[dict[str, Any]], used: dict[str, str], args: argparse.Namespace
 ) -> dict[str, Any]:
     calls: dict[str, dict[str, int]] = {}
+    designs: dict[str, dict[str, int]] = {}
     for row in rows:
-        calls.setdefault(row["call"], dict.fromkeys(_OUTCOMES, 0))[row["outcome"]] += 1
+        for table, key in [(calls, row["call"]), *((designs, kind) for kind in row["design"])]:
+            table.setdefault(key, dict.fromkeys(_OUTCOMES, 0))[row["outcome"]] += 1
+    differences, tried, caught = (
+        Counter(name for row in rows for name in row[key])
+        for key in ("differences", "tried", "caught")
+    )
     return {
         "format_version": _SUMMARY_VERSION,
         "versions": {"pyctrex": pyctrex.__version__, **used},
         "live": not args.recorded,
         "seed": None if args.random is None else args.seed,
         "calls": calls,
-        "differences": dict(Counter(n for row in rows for n in row["differences"]).most_common()),
+        "designs": designs,
+        "differences": dict(differences.most_common()),
+        "wrong_ports": {name: {"tried": tried[name], "caught": caught[name]} for name in tried},
     }
 
 
@@ -147,6 +192,16 @@ def _record(args: argparse.Namespace) -> int:
         print(f"{number:>4}  {case_label(case):<32}recorded", flush=True)
     save_cases(cases, recorded_versions(args.cases) | versions(), target)
     print(f"Recorded {renewed} of {len(cases)} cases in {Path(args.output or args.cases)}")
+    return 0
+
+
+def _exports(args: argparse.Namespace) -> int:
+    exports = r_exports()
+    if args.output:
+        listing = {"format_version": _SUMMARY_VERSION, "versions": versions(), "exports": exports}
+        write_text(args.output, json.dumps(listing, indent=1) + "\n")
+    for row in export_rows(exports):
+        print(f"{row['package']}::{row['r']:<32}", row["python"] or "none", *row["remarks"])
     return 0
 
 

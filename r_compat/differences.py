@@ -1,335 +1,188 @@
-"""The known reasons for R and pyctrex to disagree, each with a test of whether it is at work.
+"""The known reasons for R and pyctrex to disagree, and R's answer without them.
 
-A reason is named only on evidence from the run itself, and only for the fields that it can reach.
+A difference is shown, never presumed. R runs again with every cause removed that it meets, and must
+then give the very answer that pyctrex gave. The causes that lie in the data are removed here, the
+others in corrections.R.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import pyctrex as px
-from pyctrex._utils.numerics import Array, unit_rows
+from pyctrex._utils.numerics import IntArray
+from pyctrex._utils.rrandom import RRandom
+from pyctrex._utils.seeds import as_generator
+from pyctrex.selector.groups import GroupedAugmentation, draw_folds
+from pyctrex.selector.options import Options
+from pyctrex.selector.problem import open_problem
 from r_compat.convert import from_r, to_r
-from r_compat.jobs import Answer, Job, Run, path_arguments, python_answer, r_answer
-from r_compat.report import compare
+from r_compat.jobs import Answer, Job, bridge_call, tidy
 from r_compat.runtime import call_bridge
 
-_EXPERIMENT_OPTIONS = ("K", "type", "corr_max", "lambda_2_lars", "intercept", "standardize")
+KNOWN = {
+    "constant column": "R fails on a constant column, which pyctrex sets aside with a warning.",
+    "tiny response": "R takes coefficients below 2e-16 for zero, whatever the unit of y. "
+    "pyctrex's tolerances are relative.",
+    "real columns": "The columns of X are real, so pyctrex draws real dummies. CTrex draws complex "
+    "ones, which are too weak a match for real columns to control the FDR.",
+    "cross-validated lambda_2": "R cross-validates lambda_2 in every experiment, pyctrex once.",
+    "cluster dummies": "The dummies of a cluster of several columns depend on the signs of "
+    "eigenvectors, which vary with the LAPACK library. Their law is the same.",
+    "lasso dummy count": "With type='lasso', R miscounted the active dummies after a drop and "
+    "stopped at another step. pyctrex counts correctly.",
+    "first dummy counted twice": "A dummy entered first. R's ctlars counts it twice, pyctrex once.",
+    "complex continuation": "R's ctlars returns wrong coefficients after a continuation. In "
+    "pyctrex, continuing equals running in one go.",
+    "end of a complex path": "A path fitted y exactly, or ran out of columns. R's ctlars then goes "
+    "on by rounding error, or fails. pyctrex stops there.",
+    "exact fit": "A path fitted y exactly. R goes on to fit the rounding error, and lets it decide "
+    "which coefficients are zero. pyctrex stops there.",
+    "duplicated column": "A column copies another. In R, rounding decides which of them enter. "
+    "pyctrex takes the first and skips the others.",
+    "dependent column": "A column is a combination of others, as the last indicator of a factor "
+    "is. In R, rounding decides whether it enters. pyctrex skips it.",
+    "tied columns": "Several columns caught up at once. In R, rounding decides which of them "
+    "enter. In pyctrex all do, in one step.",
+    "df per action": "R's get_df has a value for each action. After tied columns, or just before "
+    "a drop, that is more than one for each knot, and R's get_Cp fails.",
+    "runaway AR(1) fit": "For some rows of X, R's arima ran off to a coefficient of 1, past the "
+    "maximum of the likelihood. pyctrex solves for the maximum.",
+    "estimated cor_coef": "R's optimiser finds the AR(1) coefficient only roughly, and here that "
+    "changes the window of neighbours.",
+    "empty AR(1) window": "With cor_coef = 0 or rho_thr_DA of 1 or more, no variable has a "
+    "neighbour. R's index ranges then run backwards, and spare the outer variables the penalty.",
+    "lost merge": "R cut the dendrogram a rounding error below a merge. pyctrex includes it.",
+    "correlation at a cut-off": "A correlation equals a cut-off, but in R it fell a rounding error "
+    "short. pyctrex counts it as reached.",
+    "no column left over": "The dynamic tree cut put every column into a cluster, and CTrex fails "
+    "unless some are left over. pyctrex goes on.",
+    "inverted dendrogram": "With the linkage 'centroid' or 'median' a merge can lie below an "
+    "earlier one, and R's cutree refuses such a tree. pyctrex cuts it.",
+}
+# This cause cannot be removed, so a run that it may have changed is not compared.
+TIED_CORRELATIONS = (
+    "Some correlations are equal, so rounding decides which clusters merge first, in both "
+    "languages. Single linkage with a fixed cut does not depend on that."
+)
+
 _TINY = 1e-8
-_NOT_FROM_A_PATH = ("V", "rho_grid", "cor_coef", "norm_X")
+_POWER_OF_UNIT = {"beta": 1, "lambda": 1, "RSS": 2}  # by a part of a field's name
+_COLUMN_AXIS = {
+    **dict.fromkeys(("Phi", "Phi_prime", "phi_T_mat", "phi_T_array_BT"), 0),
+    **dict.fromkeys(("beta", "entry", "norm_X"), 0),
+    **dict.fromkeys(("Phi_mat", "Phi_array_BT", "beta_mat", "beta_path"), 1),
+    "rand_exp_last_betas_mat": 1,
+}
 
 
-@dataclass(frozen=True)
-class Difference:
-    """A reason for a difference; ``at_work`` looks for evidence of it in a run.
+class Correction(NamedTuple):
+    """R's answer without the ``causes`` that it met.
 
-    ``fields`` are those that it can change; by default, all that depend on a path. ``stops_r``
-    says whether it can make R stop with an error, which a report shows as the field ``finished``.
+    ``has_ties`` stands for `TIED_CORRELATIONS`. If R's own path left the plain one for no known
+    reason, no cause is named, and so nothing is excused.
     """
 
-    name: str
-    explanation: str
-    at_work: Callable[[Run], bool]
-    fields: tuple[str, ...] | None = None
-    stops_r: bool = False
-
-    def reaches(self, field: str) -> bool:
-        """Tell whether the difference can change a field."""
-        if field == "finished":
-            return self.stops_r
-        return field not in _NOT_FROM_A_PATH if self.fields is None else field in self.fields
+    answer: Answer
+    causes: tuple[str, ...]
+    has_ties: bool
 
 
-def _ask_r(function: str, *arguments: Any) -> Array:
-    return np.asarray(from_r(call_bridge(function, *map(to_r, arguments))))
-
-
-def _prepared(job: Job) -> tuple[Array, Array]:
-    """Return X and y as the experiments see them."""
-    if job.call == "random_experiments":
-        return job.X, job.y
-    return (job.X - job.X.mean(axis=0)) / job.X.std(axis=0, ddof=1), job.y - job.y.mean()
-
-
-def _rounds(run: Run) -> list[int]:
-    """Return the numbers of dummies that R tried."""
-    job, r, p = run.job, run.r or run.python, run.job.X.shape[1]
-    if job.call == "random_experiments":
-        return [job.options.get("num_dummies") or p]
-    return list(range(p, int(r["num_dummies"][0]) + 1, p)) if "num_dummies" in r else [p]
-
-
-def _share_their_path(run: Run) -> bool:
-    """Tell whether the two paths agree as far as both go."""
-    pairs = [(name, run.r[name], run.python[name]) for name in ("actions", "RSS")]
-    return all(compare(name, r[: len(ours)], ours[: len(r)]).matches for name, r, ours in pairs)
-
-
-def _has_constant_column(run: Run) -> bool:
-    return not np.diff(run.job.X, axis=0).any(axis=0).all()
-
-
-def _counts_df_by_action(run: Run) -> bool:
-    return run.job.call == "tlars" and len(run.r["df"]) != len(run.r["RSS"])
-
-
-def _fails_on_inversion(run: Run) -> bool:
-    return "'tree' is not sorted" in run.error
-
-
-def _has_real_columns(run: Run) -> bool:
-    return run.job.call == "ctrex" and not run.job.X.imag.any()
-
-
-def _cross_validates(run: Run) -> bool:
-    return run.job.method == "trex+GVS" and run.job.options.get("lambda_2_lars") is None
-
-
-def _has_clusters(run: Run) -> bool:
-    corr_max = run.job.options.get("corr_max", 0.5)
-    return run.job.method == "trex+GVS" and bool(_ask_r("largest_cluster", run.job.X, corr_max) > 1)
-
-
-def _bootstraps(run: Run) -> bool:
-    return bool(run.job.options.get("bootstrap"))
-
-
-def _miscounts_after_drop(run: Run) -> bool:
-    job = run.job
-    if job.options.get("type") != "lasso":
-        return False
+def corrected_answer(job: Job, uncorrected: Answer) -> Correction:
+    """Run the job in R without the known causes. R's first answer is empty if it stopped."""
+    kept, factor = _varying_columns(job), _response_factor(job)
+    options = dict(job.options)
     if job.is_path:
-        return _share_their_path(run) and bool(_ask_r("tlars_miscounts", *path_arguments(job)))
-    options = {k: v for k, v in job.shared_options.items() if k in _EXPERIMENT_OPTIONS}
-    if job.method == "trex+GVS":
-        default = "IEN" if job.call == "trex" else "EN"
-        options |= {"method": job.method, "GVS_type": job.options.get("GVS_type", default)}
-    T_stop = run.r.get("T_stop", job.stops)
-    arguments = (*_prepared(job), job.seed, _rounds(run), T_stop, options)
-    return bool(_ask_r("experiments_miscount", *arguments))
+        first_dummy = job.X.shape[1] - options["num_dummies"]
+        options["num_dummies"] = np.count_nonzero(kept >= first_dummy)
+    if _has_real_columns(job):
+        options["dummy_type"] = "Complex Gaussian"
+    plain = replace(job, X=job.X[:, kept], y=job.y * factor, options=options)
+    name, *arguments = bridge_call(plain)
+    hints = _hints(job) | {"y_factor": factor}
+    outcome = from_r(call_bridge("corrected", *map(to_r, (name, hints, *arguments))))
+    answer = _restore(tidy(job, outcome["value"]), kept, job.X.shape[1], factor)
+
+    notes = set(outcome["notes"])
+    notes |= {"constant column"} if len(kept) < job.X.shape[1] else set()
+    notes |= {"tiny response"} if factor != 1 else set()
+    notes -= set() if job.is_path else {"df per action"}
+    if "estimated cor_coef" in notes and _have_one_window(job, answer, uncorrected):
+        notes.remove("estimated cor_coef")
+    causes = () if "unexplained" in notes else tuple(name for name in KNOWN if name in notes)
+    return Correction(answer, causes, "tied correlations" in notes)
 
 
-def _dummy_enters_first(run: Run) -> bool:
-    job = run.job
-    if job.call == "ctlars":
-        is_dummy = run.python["actions"][0] > job.X.shape[1] - job.options["num_dummies"]
-        return bool(is_dummy) and _share_their_path(run)
-    if job.call != "ctrex":
-        return False
-    best = _correlations(job.X, job.y).max()
-    return any(_correlations(dummies, job.y).max() > best for dummies in _complex_dummies(run))
+def _varying_columns(job: Job) -> IntArray:
+    """Return the columns that are not zero once they are centred, if the call centres them."""
+    centres = True
+    if job.call.endswith("experiments") and job.method == "trex+GVS":
+        centres = False  # until it has added its rows
+    elif job.is_path or job.call == "random_experiments":
+        centres = job.shared_options.get("intercept", False)
+    return np.flatnonzero((job.X - centres * job.X[0]).any(axis=0))
 
 
-def _correlations(columns: Array, y: Array) -> Array:
-    centred = columns - columns.mean(axis=0)
-    return np.asarray(np.abs(y.conj() @ centred) / np.linalg.norm(centred, axis=0))
+def _response_factor(job: Job) -> float:
+    """Return the power of two that lifts a tiny y, unless CTrex's λ₂ would change with it."""
+    spread = float(job.y.std())
+    if not 0 < spread < _TINY or (job.is_complex and job.method == "trex+GVS"):
+        return 1.0
+    return float(2.0 ** -np.floor(np.log2(spread)))
 
 
-def _complex_dummies(run: Run) -> Iterator[Array]:
-    job = run.job
-    stream, kind = px.RRandom(job.seed), job.options.get("dummy_type", "Complex Gaussian")
-    for L in _rounds(run):
-        for _ in range(job.options.get("K", 20)):
-            yield px.add_dummies(job.X, L, dummy_type=kind, seed=stream)[:, -L:]
+def _has_real_columns(job: Job) -> bool:
+    return job.is_complex and not job.is_path and job.method == "trex" and not job.X.imag.any()
 
 
-def _reaches_complex_end(run: Run) -> bool:
-    job, (n, p) = run.job, run.job.X.shape
-    if job.call == "ctlars":
-        ended = len(run.python["actions"]) >= min(n - job.shared_options["intercept"], p)
-        return ended and (bool(run.error) or _share_their_path(run))
-    if job.call != "ctrex":
-        return False
-    for dummies in deque(_complex_dummies(run), maxlen=job.options.get("K", 20)):
-        L = dummies.shape[1]
-        model = px.tlars_model(np.hstack([job.X, dummies]), job.y, L, intercept=True, info=False)
-        px.tlars(model, min((run.r or run.python)["T_stop"].item(), L), info=False)
-        if len(model.active) >= min(n - 1, p + L):
-            return True
-    return False
-
-
-def _continues_complex_path(run: Run) -> bool:
-    return run.job.call == "ctlars" and len(run.job.stops) > 1
-
-
-def _estimate_changes_window(run: Run) -> bool:
-    """Tell whether R's AR(1) estimate gives another window, and pyctrex R's answer with it."""
-    job, r = run.job, run.r
-    if job.method != "trex+DA+AR1" or job.options.get("cor_coef") is not None:
-        return False
-    estimates = np.r_[r["cor_coef"], run.python["cor_coef"]]
+def _have_one_window(job: Job, *answers: Answer) -> bool:
+    estimates = [answer.get("cor_coef", [np.nan])[0] for answer in answers]
     with np.errstate(all="ignore"):
         windows = np.ceil(np.log(job.options.get("rho_thr_DA", 0.02)) / np.log(estimates))
-    if windows[0] == windows[1]:
-        return False
-    again = python_answer(replace(job, options={**job.options, "cor_coef": r["cor_coef"].item()}))
-    return _agree(r, again)
+    return bool(windows[0] == windows[1])
 
 
-def _fit_runs_away(run: Run) -> bool:
-    """Tell whether R's estimate is a mean of row-wise fits of which some ended at ±1."""
-    if run.job.method != "trex+DA+AR1" or run.job.options.get("cor_coef") is not None:
-        return False
-    fits = _ask_r("ar1_fits", run.job.X)
-    runaways = np.count_nonzero(np.abs(fits) > 0.999)
-    gap = abs(run.r["cor_coef"] - run.python["cor_coef"]).item()
-    return bool(np.isclose(abs(fits.mean()), run.r["cor_coef"]) and gap < runaways / len(fits))
+def _hints(job: Job) -> dict[str, Any]:
+    """Return what corrections.R has to know of the job."""
+    options, p = job.shared_options, len(_varying_columns(job))
+    no_neighbours = options.get("cor_coef") == 0 or options.get("rho_thr_DA", 0) >= 1
+    hints = {
+        "real_columns": _has_real_columns(job),
+        "empty_window": job.method == "trex+DA+AR1" and no_neighbours,
+        "dynamic_cut": options.get("hc_tree_cut_type") == "dynamic",
+        "num_cutoffs": options.get("hc_grid_length", min(20, p)) * job.method.endswith("NN"),
+    }
+    return hints | (_group_hints(job) if job.method == "trex+GVS" and not job.is_complex else {})
 
 
-def _has_empty_window(run: Run) -> bool:
-    options = run.job.options
-    is_empty = options.get("cor_coef") == 0 or options.get("rho_thr_DA", 0) >= 1
-    return run.job.method == "trex+DA+AR1" and is_empty
+def _group_hints(job: Job) -> dict[str, Any]:
+    """Return the clusters' factors and the cross-validation of pyctrex's run, for R to check."""
+    is_selector = job.call != "random_experiments"
+    options = Options.from_arguments({**job.options, "center": is_selector, "standardize": True})
+    problem = open_problem(job.X, job.y, options, unit_sd=is_selector)
+    grouped = GroupedAugmentation(problem, options, RRandom(job.seed))
+    hints: dict[str, Any] = {"factors": grouped.clusters.factors()}
+    if options.lambda_2_lars is None:
+        folds = np.empty(len(job.y), np.intp)
+        for number, rows in enumerate(draw_folds(as_generator(RRandom(job.seed)), len(folds)), 1):
+            folds[rows] = number
+        hints |= {"folds": folds, "penalty": grouped.penalty}
+    return hints
 
 
-def _depends_on_unit(run: Run) -> bool:
-    spread = run.job.y.std()
-    if not 0 < spread < _TINY:
-        return False
-    rescaled = replace(run.job, y=run.job.y / spread)
-    return _agree(r_answer(rescaled), python_answer(rescaled))
-
-
-def _admits_a_copy(run: Run) -> bool:
-    """Tell whether a column that was active in R is a multiple of an earlier column."""
-    if run.job.is_path:
-        used = np.abs(run.r["actions"]) - 1
-    elif "Phi_array_BT" in run.r:
-        used = np.flatnonzero(run.r["Phi_array_BT"].any(axis=(0, 2)))
-    else:
-        used = np.flatnonzero(np.atleast_2d(run.r.get("Phi_mat", run.r.get("Phi", 0))).any(axis=0))
-    units = unit_rows(run.job.X.T, center=True).rows
-    return any((np.abs(units[:j] @ units[j].conj()) > 1 - 1e-12).any() for j in used)
-
-
-def _agree(r: Answer, python: Answer) -> bool:
-    return all(compare(name, r[name], python[name]).matches for name in r)
-
-
-def _loses_merge(run: Run) -> bool:
-    """Tell whether the votes differ only at cut-offs at which R's rounding loses a merge."""
-    job, r, python = run.job, run.r, run.python
-    if job.method != "trex+DA+BT":
-        return False
-    lost = _ask_r("lost_merges", job.X, job.options.get("hc_dist", "single"), r["rho_grid"])
-    if r["num_dummies"] != python["num_dummies"] or r["T_stop"] != python["T_stop"]:
-        return bool(lost[round(0.75 * len(lost)) - 1])  # the cut-off that ends both loops
-    kept = [answer["Phi_array_BT"][..., ~lost] for answer in (r, python)]
-    return bool(lost.any()) and compare("Phi", *kept).matches
-
-
-# The order is that of precedence: a reason that changes the dummies hides all later ones.
-KNOWN = (
-    Difference(
-        "constant column",
-        "R fails on a constant column. pyctrex sets it aside with a warning.",
-        _has_constant_column,
-        ("norm_X",),
-        stops_r=True,
-    ),
-    Difference(
-        "inverted dendrogram",
-        "With hc_dist 'centroid' or 'median' a merge can lie below an earlier one, and R's cutree "
-        "refuses such a tree. pyctrex cuts it.",
-        _fails_on_inversion,
-        (),
-        stops_r=True,
-    ),
-    Difference(
-        "real columns",
-        "The columns of X are real, so pyctrex draws real dummies. CTrex draws complex ones, which "
-        "are too weak a match for real columns to control the FDR.",
-        _has_real_columns,
-    ),
-    Difference(
-        "cross-validated lambda_2",
-        "R cross-validates lambda_2 in every experiment and pyctrex once, so the two agree in "
-        "distribution only. Pass lambda_2_lars to compare more closely.",
-        _cross_validates,
-    ),
-    Difference(
-        "cluster dummies",
-        "The dummies of a cluster of several columns depend on the signs of eigenvectors, which "
-        "vary with the LAPACK library, so the two agree in distribution only.",
-        _has_clusters,
-    ),
-    Difference(
-        "lasso dummy count",
-        "With type='lasso', R miscounted the active dummies after a drop and stopped at another "
-        "step. pyctrex counts correctly.",
-        _miscounts_after_drop,
-    ),
-    Difference(
-        "df per action",
-        "R's get_df has a value for each action. After tied columns, or just before a drop, that "
-        "is more than one for each knot, and R's get_Cp fails. pyctrex has one for each knot.",
-        _counts_df_by_action,
-        ("df", "Cp"),
-    ),
-    Difference(
-        "first dummy counted twice",
-        "A dummy entered first. R's ctlars counts it twice; pyctrex counts it once.",
-        _dummy_enters_first,
-    ),
-    Difference(
-        "end of a complex path",
-        "A path ran out of rows or columns. R's ctlars then adds a column by rounding error, or "
-        "fails. pyctrex stops there.",
-        _reaches_complex_end,
-        stops_r=True,
-    ),
-    Difference(
-        "complex continuation",
-        "R's ctlars returns wrong coefficients after a continuation. In pyctrex, continuing equals "
-        "running in one go.",
-        _continues_complex_path,
-        ("beta",),
-    ),
-    Difference(
-        "bootstrap",
-        "The bootstrap resamples differently, so its selection agrees in distribution only.",
-        _bootstraps,
-        ("selected_1based", "FDR_estimate", "conf_level"),
-    ),
-    Difference(
-        "runaway AR(1) fit",
-        "For some rows of X, R's arima ran off to a coefficient of 1, past the maximum of the "
-        "likelihood. pyctrex solves for the maximum.",
-        _fit_runs_away,
-        ("cor_coef",),
-    ),
-    Difference(
-        "estimated cor_coef",
-        "R's optimiser finds the AR(1) coefficient only roughly. With R's value as cor_coef, "
-        "pyctrex gives R's answer.",
-        _estimate_changes_window,
-    ),
-    Difference(
-        "empty AR(1) window",
-        "With cor_coef = 0 or rho_thr_DA of 1 or more, no variable has a neighbour. R's index "
-        "ranges then run backwards, and spare the first and last variable the penalty.",
-        _has_empty_window,
-    ),
-    Difference(
-        "tiny response",
-        "R takes coefficients below 2e-16 for zero, whatever the unit of y; pyctrex's tolerances "
-        "are relative. With y rescaled, the two agree.",
-        _depends_on_unit,
-    ),
-    Difference(
-        "duplicated column",
-        "By rounding error, R let in a column that copies an earlier one. pyctrex always takes the "
-        "first copy and skips the others.",
-        _admits_a_copy,
-    ),
-    Difference(
-        "lost merge",
-        "R cuts the dendrogram at 1 - (1 - height), which rounded to just below a merge. pyctrex "
-        "cuts at the height itself.",
-        _loses_merge,
-    ),
-)
+def _restore(answer: Answer, kept: IntArray, width: int, factor: float) -> Answer:
+    """Put the constant columns back into an answer, and the unit of y."""
+    restored = {}
+    for name, values in answer.items():
+        if name in ("selected_1based", "actions"):
+            values = np.sign(values).astype(np.intp) * (
+                kept[np.abs(values).astype(np.intp) - 1] + 1
+            )
+        elif name in _COLUMN_AXIS:
+            own = np.moveaxis(values, _COLUMN_AXIS[name], 0)
+            full = np.full((width, *own.shape[1:]), name == "norm_X", values.dtype)
+            full[kept] = own
+            values = np.moveaxis(full, 0, _COLUMN_AXIS[name])
+        power = sum(power for part, power in _POWER_OF_UNIT.items() if part in name)
+        restored[name] = values / factor**power if power else values
+    return restored

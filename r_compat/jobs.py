@@ -21,6 +21,7 @@ PACKAGE_OF = {
     "screen_trex": "TRexSelector",
     "random_experiments": "TRexSelector",
     "ctrex": "CTrex",
+    "complex_random_experiments": "CTrex",
     "tlars": "tlars",
     "ctlars": "ctlars",
 }
@@ -52,6 +53,11 @@ class Job:
         return self.call in ("tlars", "ctlars")
 
     @property
+    def is_complex(self) -> bool:
+        """Whether the function is from the packages for complex data."""
+        return PACKAGE_OF[self.call] in ("CTrex", "ctlars")
+
+    @property
     def method(self) -> str:
         """The selector's variant, in TRexSelector's spelling."""
         return str(self.options.get("method", "trex")).removeprefix("c")
@@ -68,7 +74,13 @@ class Job:
         given = dict(self.options)
         if self.call == "ctlars":  # which centres if and only if it standardizes
             given.setdefault("intercept", given.get("standardize", True))
-        return {k: v for k, v in given.items() if v is not None and k not in skipped}
+        if self.is_complex and self.method == "trex+GVS" and self.call == "ctrex":
+            given.setdefault("gvs_type", "cIEN")  # pyctrex's default; CTrex's is cEN
+        return {
+            name: value
+            for name, value in given.items()
+            if name not in skipped and (value is not None or name == "hc_dyn_tree_minModuleSize")
+        }
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -80,19 +92,10 @@ class Job:
             "ctrex": (*_CALIBRATION, *_MATRICES),
             "screen_trex": _SCREENING,
             "random_experiments": _EXPERIMENTS,
+            "complex_random_experiments": _EXPERIMENTS[:3],
             "tlars": (*_PATH, *_COUNTS),
             "ctlars": _COMPLEX_PATH,
         }[self.call]
-
-
-@dataclass(frozen=True)
-class Run:
-    """A job with both answers. If R stopped with an ``error``, its answer is empty."""
-
-    job: Job
-    r: Answer
-    python: Answer
-    error: str = ""
 
 
 def python_answer(job: Job) -> Answer:
@@ -101,37 +104,34 @@ def python_answer(job: Job) -> Answer:
         model = px.tlars_model(X=job.X, y=job.y, info=False, **job.shared_options)
         for T_stop in job.stops:
             px.tlars(model, T_stop, job.options.get("early_stop", True), info=False)
-        return _tidy(job, {name: getattr(model, f"get_{name}")() for name in job.fields})
+        return tidy(job, {name: getattr(model, f"get_{name}")() for name in job.fields})
     options = {**job.options, "verbose": False}
     result = getattr(px, job.call)(job.X, job.y, seed=px.RRandom(job.seed), **options)
-    names = job.fields if job.call == "random_experiments" else ("selected_var", *job.fields)
-    return _tidy(job, {name: result[name] for name in names})
+    names = job.fields if job.call.endswith("experiments") else ("selected_var", *job.fields)
+    return tidy(job, {name: result[name] for name in names})
 
 
 def r_answer(job: Job) -> Answer:
     """Run the job in R, after ``set.seed``."""
-    package = PACKAGE_OF[job.call]
-    require_r(package)
-    if job.is_path:
-        return _tidy(job, from_r(call_bridge(f"run_{job.call}", *path_arguments(job))))
+    require_r(PACKAGE_OF[job.call])
+    name, *arguments = bridge_call(job)
+    return tidy(job, from_r(call_bridge(name, *map(to_r, arguments))))
+
+
+def bridge_call(job: Job) -> tuple[Any, ...]:
+    """Return the name of the function in bridge.R that runs the job, and its arguments."""
     options = job.shared_options
-    if job.call == "ctrex":
+    if job.is_path:
+        early_stop = job.options.get("early_stop", True)
+        return f"run_{job.call}", job.X, job.y, job.stops, early_stop, options
+    if job.is_complex:
         options["method"] = f"c{job.method}"
-    arguments = (package, job.call, job.X, job.y, job.seed, options)
-    fields = from_r(call_bridge("run_selector", *map(to_r, arguments)))
-    if job.call == "screen_trex":
-        fields.setdefault("cor_coef", fields.get(""))  # R returns it without a name.
-    return _tidy(job, fields)
+    return "run_selector", PACKAGE_OF[job.call], job.call, job.X, job.y, job.seed, options
 
 
-def path_arguments(job: Job) -> list[Any]:
-    """Return the arguments of the path functions in bridge.R."""
-    early_stop = job.options.get("early_stop", True)
-    return [to_r(value) for value in (job.X, job.y, job.stops, early_stop, job.shared_options)]
-
-
-def _tidy(job: Job, fields: Mapping[str, Any]) -> Answer:
+def tidy(job: Job, fields: Mapping[str, Any]) -> Answer:
     """Put either language's fields into one form, and derive the selection's indices."""
+    fields = {"cor_coef": fields.get(""), **fields}  # R's screen_trex returns it without a name
     answer: Answer = {}
     if "selected_var" in fields:
         answer["selected_1based"] = np.flatnonzero(fields["selected_var"]) + 1

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from r_compat.cases import Case
+from r_compat.cases import DESIGNS, Case
 
 Options = dict[str, Any]
 _LINKAGES = ("single", "complete", "average", "mcquitty", "ward.D", "ward.D2")
+_TURNS = ("Gaussian", *DESIGNS)
 
 
 def random_cases(count: int, seed: int) -> list[Case]:
     """Draw cases that take the kinds of call in turn. Case i depends on ``seed`` and i alone.
+
+    Successive turns take the designs in turn. A quarter of the cases have no noise.
 
     Examples
     --------
@@ -24,15 +27,17 @@ def random_cases(count: int, seed: int) -> list[Case]:
 
 def _draw_case(index: int, rng: np.random.Generator) -> Case:
     call, method, draw_options = _KINDS[index % len(_KINDS)]
-    data = {
+    data: dict[str, Any] = {
         "seed": int(rng.integers(2**31 - 1)),
         "n": int(rng.integers(20, 61)),
         "p": int(rng.integers(8, 41)),
         "s": int(rng.integers(0, 5)),
-        "sigma": _pick(rng, (0.3, 1, 2)),
+        "sigma": _pick(rng, (0, 0.3, 1, 2)),
         "rho": _pick(rng, (0, 0.3, 0.6, 0.85)),
         "complex": call.startswith("c"),
+        "design": _TURNS[index // len(_KINDS) % len(_TURNS)],
     }
+    data["s"] = data["s"] or int(not data["sigma"])  # keeps y from being zero
     options = ({"method": method} if method else {}) | draw_options(rng, data["p"])
     if method and not data["complex"]:
         options |= _method_options(rng, call, method, data["p"])
@@ -75,6 +80,25 @@ def _complex_calibration(rng: np.random.Generator, p: int) -> Options:
     return _calibration(rng, p) | {"dummy_type": kind}
 
 
+def _complex_groups(rng: np.random.Generator, p: int) -> Options:
+    options = {
+        "K": int(rng.integers(2, 6)),
+        "gvs_type": _pick(rng, ("cEN", "cIEN")),
+        "hc_method": _pick(rng, ("single", "complete", "ward.D2")),
+    }
+    if rng.random() < 0.3:
+        return options | {"hc_tree_cut_type": "dynamic", "hc_dyn_tree_minModuleSize": 3}
+    return options | {"hc_tree_cut_height": _pick(rng, (0.3, 0.5, 0.8))}
+
+
+def _complex_grouped_calibration(rng: np.random.Generator, p: int) -> Options:
+    return _calibration(rng, p) | _complex_groups(rng, p) | {"max_num_dummies": 2}
+
+
+def _complex_experiments(rng: np.random.Generator, p: int) -> Options:
+    return {"K": int(rng.integers(2, 8)), "num_dummies": p * int(rng.integers(1, 3))}
+
+
 def _screening(rng: np.random.Generator, p: int) -> Options:
     options: Options = {"K": _pick(rng, (5, 10, 20))}
     if rng.random() < 0.25:
@@ -95,9 +119,8 @@ def _experiments(rng: np.random.Generator, p: int) -> Options:
 def _method_options(rng: np.random.Generator, call: str, method: str, p: int) -> Options:
     options: Options = {"type": _pick(rng, ("lar", "lar", "lar", "lasso"))}
     if method.endswith("GVS"):
-        # Mostly single-column clusters and a given penalty, for only those replay exactly.
-        options["corr_max"] = _pick(rng, (0.97, 0.97, 0.97, 0.97, 0.6))
-        options["lambda_2_lars"] = _pick(rng, (0.1, 0.5, 1, 2, 10, 30, None))
+        options["corr_max"] = _pick(rng, (0.97, 0.6))
+        options["lambda_2_lars"] = _pick(rng, (0.1, 1, 2, 30, None, None))
         if call != "screen_trex":
             options["GVS_type"] = _pick(rng, ("EN", "IEN"))
     if method.endswith(("AR1", "equi")):
@@ -106,7 +129,7 @@ def _method_options(rng: np.random.Generator, call: str, method: str, p: int) ->
     if method.endswith(("BT", "NN")):
         options["hc_grid_length"] = int(rng.integers(2, min(p, 10) + 1))
     if method.endswith("BT"):
-        options["hc_dist"] = _pick(rng, _LINKAGES)
+        options["hc_dist"] = _pick(rng, (*_LINKAGES, "centroid"))
     return options
 
 
@@ -118,4 +141,7 @@ _KINDS: list[tuple[str, str | None, Callable[[np.random.Generator, int], Options
     ("ctrex", None, _complex_calibration),
     *(("screen_trex", method, _screening) for method in _VARIANTS),
     *(("random_experiments", method, _experiments) for method in _VARIANTS[:2]),
+    ("ctrex", "ctrex+GVS", _complex_grouped_calibration),
+    ("complex_random_experiments", None, _complex_experiments),
+    ("complex_random_experiments", "ctrex+GVS", _complex_groups),
 ]

@@ -32,7 +32,11 @@ class Field:
         that is smaller, to 1. Infinite if the shapes or the missing values differ.
     matches : bool
     difference : str or None
-        For a field that does not match, the name of the known difference that explains it.
+        For a field that does not match, the names of the known differences without which it does.
+    corrected : ndarray or None
+        R's value without them, if R was run again.
+    compared : bool
+        False if R gave nothing to compare with.
     """
 
     name: str
@@ -41,10 +45,14 @@ class Field:
     error: float
     matches: bool
     difference: str | None = None
+    corrected: Array | None = None
+    compared: bool = True
 
     @property
     def status(self) -> str:
-        """``"match"``, ``"known difference"`` or ``"MISMATCH"``."""
+        """``"match"``, ``"known difference"``, ``"not compared"`` or ``"MISMATCH"``."""
+        if not self.compared:
+            return "not compared"
         if self.matches:
             return "match"
         return "known difference" if self.difference else "MISMATCH"
@@ -59,7 +67,7 @@ class Report:
     title : str
     fields : tuple of Field
     differences : dict
-        The known differences that explain unequal fields, as name: explanation.
+        The known differences that were removed for R's second run, as name: explanation.
     notes : tuple of str
         pyctrex's warnings, R's error if it stopped, and remarks on R's choice.
     """
@@ -80,15 +88,22 @@ class Report:
         return [field.name for field in self.fields if field.status == "MISMATCH"]
 
     @property
+    def not_compared(self) -> list[str]:
+        """The names of the fields for which R gave nothing to compare with."""
+        return [field.name for field in self.fields if not field.compared]
+
+    @property
     def ok(self) -> bool:
-        """Whether every field matches or is explained by a known difference."""
-        return not self.mismatches
+        """Whether every field matches R's, as it is or once the known differences are removed."""
+        return not (self.mismatches or self.not_compared)
 
     @property
     def verdict(self) -> str:
         """The outcome in one line."""
         if self.mismatches:
             return f"MISMATCH in {', '.join(self.mismatches)}"
+        if self.not_compared:
+            return "not compared"
         return "match" if self.identical else f"known difference: {', '.join(self.differences)}"
 
     def __bool__(self) -> bool:
@@ -131,6 +146,8 @@ class Report:
 
     def _remarks(self) -> list[str]:
         known = [f"Known difference ({name}): {text}" for name, text in self.differences.items()]
+        if known and self.ok:
+            known.append("Run again without that, R gives pyctrex's answer in every field.")
         return known + [f"Note: {note}" for note in self.notes]
 
 

@@ -3,7 +3,9 @@
 import importlib
 import importlib.util
 import os
+import re
 import shutil
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -23,7 +25,8 @@ PACKAGES = {
     "tlars": 'install.packages("tlars")',
     "TRexSelector": 'install.packages("TRexSelector")',
     "ctlars": _GET_CTLARS,
-    "CTrex": f'{_GET_CTLARS}; remotes::install_github("G4Lactus/CTRex_Package")',
+    "CTrex": f'{_GET_CTLARS}; remotes::install_github("G4Lactus/CTRex_Package"); '
+    'install.packages(c("cmvnorm", "dynamicTreeCut"))',
 }
 
 
@@ -50,10 +53,7 @@ def why_missing(*packages: str) -> str | None:
     try:
         _bridge()
     except Exception as error:  # rpy2 fails in many ways when it does not fit the installed R.
-        return (
-            f"rpy2 is installed but cannot start R ({error}). Check R_HOME, then rebuild rpy2 for "
-            'this R with: pip install --force-reinstall --no-cache-dir "rpy2>=3.5.17,<3.6"'
-        )
+        return _misfit(error)
     lines = [
         f"The R package {name} is missing. Install it in R with: "
         + PACKAGES.get(name, f'install.packages("{name}")')
@@ -78,12 +78,41 @@ def versions() -> dict[str, str]:
 
 
 def call_bridge(function: str, *arguments: Any) -> Any:
-    """Call a function of bridge.R with R objects, silently; R's errors become `RError`."""
+    """Call a function of our R files with R objects, silently; R's errors become `RError`."""
     bridge = _bridge()
     value, error = bridge["quietly"](bridge[function], *arguments)
     if len(error):
         raise RError(" ".join(error[0].split()))
     return value
+
+
+def _misfit(error: Exception) -> str:
+    """Say which rpy2 to install for the R that is there."""
+    r = _r_version()
+    if r is None:
+        return (
+            f"rpy2 is installed but cannot start R ({error}), and R does not report its version. "
+            "Check that R_HOME, if it is set, names the folder that `R RHOME` prints."
+        )
+    # rpy2 3.6.7 is the first that works with R 4.6, and requires R 4.5.
+    wanted = "rpy2>=3.6.7" if r >= (4, 5) else "rpy2==3.5.17"
+    return (
+        f"rpy2 is installed but cannot start R ({error}). For your R {r[0]}.{r[1]}, run: "
+        "pip uninstall --yes rpy2 rpy2-rinterface rpy2-robjects; "
+        f'pip install --no-cache-dir "{wanted}"'
+    )
+
+
+def _r_version() -> tuple[int, int] | None:
+    """Ask the R that rpy2 would start for its version, without rpy2."""
+    home = os.environ.get("R_HOME")
+    command = [str(Path(home, "bin", "R")) if home else "R", "--version"]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    found = re.search(r"R version (\d+)\.(\d+)", done.stdout + done.stderr)
+    return (int(found[1]), int(found[2])) if found else None
 
 
 def _has_r() -> bool:
@@ -119,13 +148,13 @@ def _start_r() -> None:
 
 @cache
 def _bridge() -> Any:
-    """Load bridge.R into an environment of its own, so the user's workspace stays as it is.
+    """Load our R files into an environment of its own, so the user's workspace stays as it is.
 
     Only rpy2's low-level interface is used: the user's conversion rules do not reach it.
     """
     _start_r()
     rinterface = importlib.import_module("rpy2.rinterface")
     environment = rinterface.baseenv["new.env"](parent=rinterface.baseenv)
-    source = Path(__file__).with_name("bridge.R")
-    rinterface.baseenv["sys.source"](str(source), envir=environment)
+    for name in ("bridge.R", "plain_path.R", "corrections.R"):
+        rinterface.baseenv["sys.source"](str(Path(__file__).with_name(name)), envir=environment)
     return environment

@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 
 import pyctrex as px
+from pyctrex.selector import correlation, groups
+from pyctrex.selector.dynamic_cut import dynamic_cut
 from r_compat import check, check_case, cross_check
 from r_compat.cases import case_data, case_label
 from r_compat.differences import KNOWN
-from r_compat.jobs import PACKAGE_OF
+from r_compat.jobs import PACKAGE_OF, Job
 from r_compat.random_cases import random_cases
+from r_compat.wrong_ports import wrong_answers
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((30, 12)) + 0.7 * rng.standard_normal((30, 1))
@@ -19,7 +22,8 @@ y = X[:, [0, 5, 9]].sum(axis=1) + 0.7 * rng.standard_normal(30)
 Z = X + 1j * rng.standard_normal(X.shape)
 z = Z[:, [0, 5]].sum(axis=1) + rng.standard_normal(30)
 QUICK = {"K": 4, "max_num_dummies": 1, "tFDR": 0.15}
-AR1, BT, GVS = ({**QUICK, "method": f"trex+{name}"} for name in ("DA+AR1", "DA+BT", "GVS"))
+AR1, BT, NN = ({**QUICK, "method": f"trex+DA+{name}"} for name in ("AR1", "BT", "NN"))
+GVS = {**QUICK, "method": "trex+GVS"}
 
 
 def replaced(matrix, column, values):
@@ -33,7 +37,7 @@ def real_packages(r_with):
     return r_with("tlars", "TRexSelector")
 
 
-@pytest.mark.parametrize("case", random_cases(15, seed=0), ids=case_label)
+@pytest.mark.parametrize("case", random_cases(18, seed=0), ids=case_label)
 def test_one_random_configuration_of_each_kind(case, r_with):
     """``python -m r_compat check --random N`` runs as many as one likes."""
     r_with(PACKAGE_OF[case["call"]])
@@ -73,41 +77,131 @@ def test_edge_cases_match(data, options, real_packages):
     assert report.identical, report
 
 
-@pytest.mark.parametrize(
-    ("name", "data", "options"),
-    [
-        ("constant column", (replaced(X, 2, 1), y), QUICK),
-        (
-            "df per action",
-            (np.eye(6)[:, :4], [2, 2, 0, 1, 0, 0]),
-            {"call": "tlars", "num_dummies": 1},
-        ),
-        ("inverted dendrogram", (X, y), {**BT, "hc_dist": "centroid"}),
-        ("real columns", (X, y + 1j * z.imag), {**QUICK, "tFDR": 0.5}),
-        (
-            "cross-validated lambda_2",
-            (X, y),
-            {"call": "random_experiments", "K": 2, "method": "trex+GVS"},
-        ),
-        (
-            "first dummy counted twice",
-            (Z, Z[:, 11] + 0.3 * z),
-            {"call": "tlars", "num_dummies": 4, "T_stop": 2},
-        ),
-        ("end of a complex path", (Z, z), {"call": "tlars", "num_dummies": 3, "early_stop": False}),
-        ("complex continuation", (Z, z), {"call": "tlars", "num_dummies": 4, "T_stop": [1, 2]}),
-        ("runaway AR(1) fit", case_data(random_cases(5, seed=1)[4]), {**AR1, "tFDR": 0}),
-        ("empty AR(1) window", (X, y), {**AR1, "cor_coef": 0}),
-        ("tiny response", (X, 1e-20 * y), QUICK),
+def simulated(seed, n=24, p=12, s=2, sigma=1, rho=0, design="Gaussian", complex=False):
+    return case_data({"data": locals()})
+
+
+def factor(seed):
+    """Four indicators of equal groups: once two with opposite signs are in, the others tie."""
+    A, b = simulated(seed, n=60, p=19, s=0, design="one-hot")
+    return A, b + 2 * A[:, 0] - 2 * A[:, 1]
+
+
+PATH = {"num_dummies": 4, "T_stop": 2}
+WHOLE_PATH = {"num_dummies": 3, "early_stop": False}
+EXPERIMENTS = {"K": 2, "method": "trex+GVS"}
+DYNAMIC = {"K": 2, "method": "ctrex+GVS", "hc_tree_cut_type": "dynamic"}
+# For each known difference, the calls that can show it. Where rounding decides whether R goes
+# wrong, there are several.
+SHOWN_BY = {
+    "constant column": [("trex", replaced(X, 2, 1), y, QUICK)],
+    "tiny response": [("trex", X, 1e-20 * y, QUICK)],
+    "real columns": [("ctrex", X + 0j, y + 1j * z.imag, {**QUICK, "tFDR": 0.5})],
+    "cross-validated lambda_2": [("random_experiments", X, y, {**EXPERIMENTS, "corr_max": 1})],
+    "cluster dummies": [
+        ("trex", *simulated(seed, rho=0.8), {**GVS, "lambda_2_lars": 1}) for seed in range(9)
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_a_known_difference_is_named(name, data, options, r_with):
-    r_with("TRexSelector", *["CTrex"] * np.iscomplexobj(data[1]))
-    report = cross_check(*data, **options)
-    assert list(report.differences) == [name], report
-    assert report.ok
+    "lasso dummy count": [
+        ("trex", *simulated(seed, rho=0.9), {**QUICK, "tFDR": 1, "type": "lasso"})
+        for seed in range(9)
+    ],
+    "first dummy counted twice": [("ctlars", Z, Z[:, 11] + 0.3 * z, PATH)],
+    "complex continuation": [("ctlars", Z, z, {**PATH, "T_stop": [1, 2]})],
+    "end of a complex path": [("ctlars", Z, z, WHOLE_PATH)],
+    "exact fit": [("trex", A, A[:, :3] @ [3, -2, 1], QUICK) for A in (X, X[:, ::-1], X[5:])],
+    "duplicated column": [
+        ("tlars", replaced(X, j, 1.1 * j * X[:, 0]), y, WHOLE_PATH) for j in range(1, 12)
+    ],
+    "dependent column": [("trex", *factor(seed), {**QUICK, "K": 6}) for seed in range(16)],
+    "tied columns": [
+        ("tlars", A, A[:, 0] + A[:, 7] + (np.arange(12) < 6), WHOLE_PATH)
+        for A, _ in (simulated(seed, n=12, design="binary") for seed in range(60))
+    ],
+    "df per action": [("tlars", np.eye(6)[:, :4], np.r_[2.0, 2, 0, 1, 0, 1], {"num_dummies": 1})],
+    "runaway AR(1) fit": [
+        ("trex", *simulated(seed, p=30, rho=0.9), {**AR1, "tFDR": 0}) for seed in range(9)
+    ],
+    "estimated cor_coef": [],  # needs R's estimate, so see `calls_that_show`
+    "empty AR(1) window": [("trex", X, y, {**AR1, "cor_coef": 0})],
+    "lost merge": [
+        ("trex", *simulated(seed, n=12, rho=0.5), {**BT, "tFDR": 1, "hc_dist": "average"})
+        for seed in range(16)
+    ],
+    "correlation at a cut-off": [
+        ("trex", *simulated(0, n=n, design="one-hot"), {**NN, "tFDR": 1, "hc_grid_length": 4})
+        for n in range(12, 48, 4)  # indicators of four equal groups have a correlation of -1/3
+    ],
+    "no column left over": [
+        (
+            "complex_random_experiments",
+            *simulated(seed, rho=0.9, complex=True),
+            {**DYNAMIC, "hc_method": "ward.D2", "hc_dyn_tree_minModuleSize": 2},
+        )
+        for seed in range(9)
+    ],
+    "inverted dendrogram": [("trex", X, y, {**BT, "hc_dist": "centroid"})],
+}
+
+
+def calls_that_show(name):
+    if name != "estimated cor_coef":
+        return SHOWN_BY[name]
+    A, b = simulated(0, rho=0.5)
+    field = cross_check(A, b, **AR1)["cor_coef"]
+    between_the_windows = ((field.r + field.python) / 2).item() ** 2
+    return [("trex", A, b, {**AR1, "tFDR": 1, "rho_thr_DA": between_the_windows})]
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_known_difference_is_shown_and_excuses_no_wrong_port(name, r_with):
+    r_with("TRexSelector")
+    for call, A, b, options in calls_that_show(name):
+        r_with(PACKAGE_OF[call], *["dynamicTreeCut", "cmvnorm"] * ("hc_method" in options))
+        referee = check.Referee(Job(call, A, b, 1, options))
+        report = referee.judge(name)
+        assert report.ok, report
+        if name in report.differences:
+            break
+    assert name in report.differences
     assert not report.identical
+    verdicts = [referee.judge(port, answer) for port, answer in wrong_answers(referee.job)]
+    assert len(verdicts) >= 4
+    assert [report.title for report in verdicts if report.ok or not report.mismatches] == []
+
+
+@pytest.mark.parametrize("fault", ["penalty", "factor"])
+def test_what_r_takes_from_pyctrex_is_checked_first(fault, real_packages, monkeypatch):
+    options = {"call": "random_experiments", **EXPERIMENTS, "corr_max": 0.4}
+    assert cross_check(X, y, **options).ok
+    if fault == "penalty":
+        honest = groups.ridge_penalty
+        monkeypatch.setattr(groups, "ridge_penalty", lambda *data: 100 * honest(*data))
+    else:
+        honest = correlation.unit_rows
+        scaled = lambda *data: honest(*data)._replace(lengths=2 * honest(*data).lengths)  # noqa: E731
+        monkeypatch.setattr(correlation, "unit_rows", scaled)
+    assert cross_check(X, y, **options).mismatches
+
+
+def test_the_bootstrap_matches(real_packages):
+    report = cross_check(X, y, call="screen_trex", K=6, bootstrap=True, R=50)
+    assert report.identical, report
+
+
+@pytest.mark.parametrize("linkage", ["single", "complete", "ward.D2"])
+def test_the_dynamic_cut_is_r_s(linkage, r_with):
+    r = r_with("dynamicTreeCut")
+    code = """
+        tree <- hclust(as.dist(1 - abs(cor(A))), linkage)
+        capture.output(labels <- dynamicTreeCut::cutreeDynamicTree(tree, 1, FALSE, size))
+        labels - min(labels)
+    """
+    for seed, size in enumerate([2, 3, 3, 5, 5, 10]):
+        A, _ = simulated(seed, p=90, rho=0.8)
+        tree = correlation.dendrogram(correlation.unit_rows(A.T, True).rows, linkage)
+        np.testing.assert_array_equal(
+            dynamic_cut(tree, size), r(code, A=A, linkage=linkage, size=size)
+        )
 
 
 def test_the_lasso_miscount_is_named_only_after_a_drop(real_packages):
@@ -238,4 +332,4 @@ def test_bad_requests(data, options, error, message, r_with):
 
 def test_the_book_lists_every_known_difference():
     page = (Path(__file__).parents[2] / "book" / "reference" / "r_compat.md").read_text("utf-8")
-    assert [known.name for known in KNOWN if f"| {known.name} |" not in page] == []
+    assert [name for name in KNOWN if f"| {name} |" not in page] == []

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -87,11 +88,25 @@ def test_a_new_case_gets_its_answer_from_record(battery, r_with, capsys):
 
 def test_check_live(r_with, capsys):
     r_with("tlars", "TRexSelector")
-    assert cli.main(["check", "--random", "1", "--seed", "3"]) == 0
-    assert "against live R" in capsys.readouterr().out
+    assert cli.main(["check", "--random", "1", "--seed", "3", "--wrong-ports"]) == 0
+    out = capsys.readouterr().out
+    assert "against live R" in out
+    assert re.search(r"\n(\d\d) of \1 wrong ports were caught", out)
 
 
 def test_random_cases_are_repeatable_and_cover_every_method():
     cases = random_cases(30, seed=4)
     assert cases[:5] == random_cases(5, seed=4) != random_cases(5, seed=5)
     assert len({case["options"]["method"] for case in cases if case["call"] == "trex"}) == 6
+
+
+def test_what_was_not_compared_has_its_own_exit_code(battery, r_with, capsys):
+    cases = load_cases(battery)
+    save_cases(cases[2:], {}, battery)
+    assert cli.main(["check", "--recorded", "--cases", str(battery)]) == 3  # all were skipped
+    r_with("TRexSelector")
+    nothing_to_resample = {"call": "screen_trex", "options": {"K": 2, "bootstrap": True}}
+    nothing_to_resample["data"] = cases[0]["data"] | {"s": 1, "sigma": 0, "rho": 0}
+    save_cases([cases[0], nothing_to_resample], {}, battery)
+    assert cli.main(["check", "--cases", str(battery)]) == 3
+    assert capsys.readouterr().out.endswith("0 mismatch, 0 skipped, 1 not compared\n")

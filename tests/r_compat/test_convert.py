@@ -96,3 +96,22 @@ def test_case_data_is_what_r_draws(r):
     """)
     for ours, expected in zip(case_data({"data": recipe}), theirs, strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("m", "size", "replace"),
+    [(1, 1, False), (10, 10, False), (65537, 40, False), (10**8, 40, False), (2**40, 9, True)]
+    + [(m, 300, True) for m in (1, 5, 64, 2**15 + 1, 2**16)],
+)
+def test_sample_is_r_s_and_leaves_the_stream_where_r_does(r, m, size, replace):
+    code = "set.seed(3); c(sample.int(m, size, replace), rnorm(2, 1, 0), runif(2, -1, 3))"
+    stream = px.RRandom(3)
+    ours = np.r_[stream.sample(m, size, replace), stream.rnorm(2, 1, 0), stream.runif(2, -1, 3)]
+    np.testing.assert_allclose(ours, r(code, m=m, size=size, replace=replace), rtol=1e-14)
+
+
+def test_sample_takes_any_population_and_refuses_too_small_a_one():
+    assert "".join(px.RRandom(1).sample(list("abcde"))) == "adceb"
+    assert px.RRandom(1).sample([7], 2, replace=True).tolist() == [7, 7]
+    with pytest.raises(ValueError, match="replace=True"):
+        px.RRandom(1).sample([1, 2], 3)

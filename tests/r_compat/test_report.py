@@ -54,3 +54,8 @@ def test_only_an_unexplained_field_fails_a_report():
     assert "a&lt;b" in explained._repr_html_()
     with pytest.raises(KeyError, match="T_stop, selected_1based"):
         explained["T"]
+
+
+def test_what_was_not_compared_is_not_ok():
+    report = Report("trex", (replace(compare("finished", False, True), compared=False),), {})
+    assert (report.ok, report.verdict, report.mismatches) == (False, "not compared", [])

@@ -32,12 +32,20 @@ def test_both_are_named_at_once(without_r, monkeypatch):
     assert [line.split()[0] for line in why_missing().splitlines()] == ["R", "rpy2"]
 
 
-def test_an_rpy2_that_does_not_fit_r_is_named(r, monkeypatch):
+@pytest.mark.parametrize(
+    ("version", "advice"),
+    [((4, 2), '"rpy2==3.5.17"'), ((4, 6), '"rpy2>=3.6.7"'), (None, "Check that R_HOME")],
+)
+def test_an_rpy2_that_does_not_fit_r_is_named(r, monkeypatch, version, advice):
+    assert runtime._r_version() == tuple(r("unlist(getRversion())")[:2])
+
     def broken():
         raise OSError("undefined symbol: R_getVar")
 
     monkeypatch.setattr(runtime, "_bridge", broken)
+    monkeypatch.setattr(runtime, "_r_version", lambda: version)
     assert "cannot start R (undefined symbol: R_getVar)" in why_missing()
+    assert advice in why_missing()
 
 
 def test_a_missing_package_is_named(r, monkeypatch):
