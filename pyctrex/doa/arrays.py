@@ -11,7 +11,8 @@ from pyctrex._utils.checks import check_flag, check_int, check_real
 from pyctrex._utils.fields import check_stamp, stamp
 from pyctrex._utils.inputs import as_numeric, require_finite, warn
 from pyctrex._utils.numerics import ComplexArray, FloatArray
-from pyctrex.doa.manifolds import CurveManifold, LineManifold, Manifold
+from pyctrex.doa.manifolds import CurveManifold, IntervalManifold, LineManifold, Manifold
+from pyctrex.doa.wavefronts import Frame
 
 FORMAT, FORMAT_VERSION = "pyctrex.doa.array", 1
 
@@ -28,23 +29,26 @@ def real_vector(name: str, value: ArrayLike) -> FloatArray:
 
 
 class SensorArray(ABC):
-    """What every array offers; use `ULA`, `LinearArray` or `CustomArray`.
+    """What every array offers; use `ULA`, `LinearArray`, `Geometry.at` or `CustomArray`.
 
     Attributes
     ----------
     num_sensors : int
         M, the number of sensors.
     limits : tuple of float
-        The interval in which sources are sought, in the unit of `steering`.
+        The interval in which sources are sought, in the unit of `steering`; off a line, that of
+        the azimuth.
     label : str
         The zero, sign and unit of an angle, for tables and plots.
     unit : str
-        What follows an angle in a message: "°" for a line array.
+        What follows an angle in a message: "°", or nothing for a `CustomArray`.
     """
 
     label: str
     unit = ""
     _manifold: Manifold
+    _frame: Frame | None = None
+    _gains: ComplexArray | None = None  # as `fitting.multiply` reads them
 
     @property
     def num_sensors(self) -> int:
@@ -52,6 +56,7 @@ class SensorArray(ABC):
 
     @property
     def limits(self) -> tuple[float, float]:
+        assert isinstance(self._manifold, IntervalManifold)
         ends = np.array([self._manifold.low, self._manifold.high])
         low, high = self._manifold.to_angles(ends).tolist()
         return low, high
@@ -76,14 +81,37 @@ class SensorArray(ABC):
     def _vectors(self, angles: FloatArray) -> ComplexArray:
         """Return the (M, G) unit steering vectors at checked angles."""
 
+    def _check_angles(self, name: str, angles: ArrayLike) -> FloatArray:
+        """Return a user's directions, one in each row."""
+        return real_vector(name, angles)[:, None]
 
-def manifold_of(array: SensorArray) -> Manifold:
-    """Return the search geometry of an array that a user passed."""
+    def _over(self, frequencies: FloatArray) -> Manifold:
+        """Return the manifold over several bands."""
+        raise TypeError("Only a Geometry knows its response at other frequencies.")
+
+    def _distances(self, frequencies: FloatArray | None = None) -> FloatArray | None:
+        """Return the (M, M) or (F, M, M) distances between sensors in wavelengths, if known."""
+        return None
+
+
+def manifold_of(array: SensorArray, frequencies: FloatArray | None = None) -> Manifold:
+    """Return the search geometry of an array that a user passed, or that over several bands."""
     if not isinstance(array, SensorArray):
         raise TypeError(
-            f"array must be a ULA, LinearArray or CustomArray, got {type(array).__name__}."
+            "array must be a ULA, LinearArray, CustomArray or Geometry(...).at(frequency), "
+            f"got {type(array).__name__}."
         )
-    return array._manifold
+    return array._manifold if frequencies is None else array._over(frequencies)
+
+
+def warn_of_aliasing(line: LineManifold) -> None:
+    """Warn if a line's gaps are so wide that it is searched only in a sector."""
+    if line.high < 1 - 1e-9:
+        warn(
+            f"A sensor spacing of {0.5 / line.high:g} wavelengths makes directions ambiguous: a "
+            f"source beyond ±{np.degrees(np.arcsin(line.high)):.1f}° from broadside gives the same "
+            "data as one within, and is reported there. A spacing of at most 0.5 avoids this."
+        )
 
 
 class LinearArray(SensorArray):
@@ -115,15 +143,12 @@ class LinearArray(SensorArray):
 
     label = "degrees from broadside, positive towards increasing position"
     unit = "°"
+    _manifold: LineManifold
+    _frame = Frame(np.eye(3), 1)
 
     def __init__(self, positions: ArrayLike) -> None:
         self._place(real_vector("positions", positions))
-        if self._manifold.high < 1 - 1e-9:
-            warn(
-                f"A sensor spacing of {0.5 / self._manifold.high:g} wavelengths makes directions "
-                f"ambiguous: a source beyond ±{self.limits[1]:.1f}° from broadside gives the same "
-                "data as one within, and is reported there. A spacing of at most 0.5 avoids this."
-            )
+        warn_of_aliasing(self._manifold)
 
     def _place(self, positions: FloatArray) -> None:
         if np.unique(positions).size < 2:
@@ -140,6 +165,9 @@ class LinearArray(SensorArray):
     def _vectors(self, angles: FloatArray) -> ComplexArray:
         cycles = np.outer(self._positions, np.sin(np.radians(angles)))
         return np.asarray(np.exp(2j * np.pi * cycles) / np.sqrt(self.num_sensors))
+
+    def _distances(self, frequencies: FloatArray | None = None) -> FloatArray:
+        return np.abs(self._positions[:, None] - self._positions)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**stamp(FORMAT, FORMAT_VERSION), "positions": self._positions.tolist()}

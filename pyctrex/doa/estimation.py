@@ -1,28 +1,33 @@
 """`estimate`: check the arguments, run a method, and assemble the result."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.checks import check_choice, check_int, check_real
+from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import squared_norms
 from pyctrex._utils.seeds import Seed, as_generator
-from pyctrex.doa.arrays import LinearArray, SensorArray, manifold_of
+from pyctrex.doa.arrays import SensorArray, manifold_of
+from pyctrex.doa.diagnosis import diagnose
 from pyctrex.doa.gridless import find_sources
-from pyctrex.doa.paper import select_on_grid
+from pyctrex.doa.noise import NoiseLike, check_noise
+from pyctrex.doa.on_grid import select_on_grid
+from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.reporting import Search, Sources, results_of
 from pyctrex.doa.result import DOAResult
-from pyctrex.doa.snapshots import Snapshots, check_snapshots
+from pyctrex.doa.snapshots import Covariance, check_snapshots
 
 METHODS = ("gridless", "paper")
-# A side lobe with more than this share of the beam's power earns a warning.
-TWIN_CORRELATION = 0.95
 
 
 def estimate(
-    y: ArrayLike,
+    y: ArrayLike | Covariance,
     array: SensorArray,
     tFDR: float = 0.1,
     *,
+    noise: NoiseLike = "white",
     method: str = "gridless",
     grid: ArrayLike | None = None,
     dynamic_range_db: float | None = None,
@@ -36,11 +41,16 @@ def estimate(
 
     Parameters
     ----------
-    y : array_like of shape (M,), (1, M) or (M, snapshots)
+    y : array_like of shape (M,), (1, M) or (M, snapshots), or Covariance
         Complex samples, with the sensors on axis 0. Sources may be coherent.
-    array : ULA, LinearArray or CustomArray
+    array : ULA, LinearArray, CustomArray or Geometry(...).at(frequency)
     tFDR : float, default 0.1
         The target for the expected share of false sources among those reported.
+    noise : {"white", "unequal", "diffuse"}, array_like or Covariance, default "white"
+        "white" noise is independent between sensors and equally strong on each. "unequal" noise
+        differs in strength, and takes 8 snapshots or more. "diffuse" noise comes from all sides,
+        on top of white noise. Any other noise is given by a source-free recording of shape
+        (M, snapshots), its `Covariance`, or an exact (M, M) covariance; its scale does not matter.
     method : {"gridless", "paper"}, default "gridless"
         "gridless" fits directions off any grid. Its FDR control rests on simulation.
         "paper" is CT-Rex on a grid as published, for one snapshot. It misses a source at
@@ -62,8 +72,21 @@ def estimate(
     Warns
     -----
     UserWarning
-        If the data cannot tell a reported source from another direction, or if the grid of
-        ``method="paper"`` holds a direction that centring erases.
+        If the data do not follow the noise model or fit the array, if a channel is dead, or if
+        the data cannot tell a reported source from another direction; the result keeps these
+        as its `notes`. Also if the grid of ``method="paper"`` holds twins, or a direction that
+        centring erases.
+
+    References
+    ----------
+    F. Scheidt, J. Machkour and M. Muma, "FDR control for complex-valued data with application in
+    single snapshot multi-source detection and DOA estimation", 2025: ``method="paper"``.
+
+    J. Machkour, M. Muma and D. P. Palomar, "The terminating-random experiments selector", Signal
+    Processing 231, 2025: the vote and its calibration.
+
+    P. Stoica and A. Nehorai, "MUSIC, maximum likelihood, and Cramér-Rao bound", IEEE Transactions
+    on Acoustics, Speech, and Signal Processing 37(5), 1989: the fit and its standard errors.
 
     Examples
     --------
@@ -76,64 +99,47 @@ def estimate(
     >>> result.angles.round(1), result.power_db.round()
     (array([-20.4,   7.3]), array([ 0., -6.]))
     """
-    data = check_snapshots(y, manifold_of(array).num_sensors)
-    tFDR = check_real("tFDR", tFDR, 0, 1)
-    K = check_int("K", K, 2)
-    if dynamic_range_db is not None:
-        dynamic_range_db = check_real("dynamic_range_db", dynamic_range_db, 0)
+    sensors = manifold_of(array).num_sensors
+    data, is_vector = check_snapshots(y, sensors)
+    search = Search.checked(tFDR, K, dynamic_range_db)
+    problem = ArrayProblem(data, array, check_noise(noise, sensors))
     if check_choice("method", method, METHODS) == "paper":
-        angles, amplitudes = select_on_grid(data.values, array, grid, tFDR, K, seed)
+        result = _locate_on_grid(problem, search._replace(method=method), grid, seed)
     elif grid is None:
-        angles, amplitudes = _fit_off_grid(data, array, tFDR, K, seed)
+        [result] = locate(problem, search, as_generator(seed))
     else:
         raise ValueError("grid is for method='paper' only; the gridless method takes none.")
-
-    power = squared_norms(amplitudes) / amplitudes.shape[1]
-    strongest = power.max(initial=0) or 1.0
-    power_db = 10 * np.log10(np.maximum(power / strongest, 1e-300))
-    kept = np.argsort(angles)
-    if dynamic_range_db is not None:
-        kept = kept[power_db[kept] >= -dynamic_range_db]
-    _warn_if_ambiguous(angles[kept], array, data)
-    return DOAResult(
-        angles=angles[kept],
-        amplitudes=data.restore(amplitudes[kept]),
-        power_db=power_db[kept],
-        num_suppressed=angles.size - kept.size,
-        array=array,
-        method=method,
-        tFDR=tFDR,
-        dynamic_range_db=dynamic_range_db,
-        _relative=data.values / np.sqrt(strongest),
-    )
+    for note in result.notes:
+        warn(note)
+    return replace(result, amplitudes=result.amplitudes[:, 0]) if is_vector else result
 
 
-def _fit_off_grid(
-    data: Snapshots, array: SensorArray, target: float, K: int, seed: Seed
-) -> tuple[FloatArray, ComplexArray]:
-    """Return the gridless method's angles and their (Q, N) amplitudes."""
-    manifold = manifold_of(array)
-    angles = manifold.to_angles(find_sources(data, manifold, target, K, as_generator(seed)))
-    return angles, np.asarray(np.linalg.lstsq(array.steering(angles), data.values)[0], complex)
+def locate(problem: ArrayProblem, search: Search, rng: np.random.Generator) -> list[DOAResult]:
+    """Run the gridless method, and return each cell's result. Nothing is warned of yet."""
+    results: dict[int, DOAResult] = {}
+    fitter, judge = problem.fitter, problem.judge
+    for fit, covariance in find_sources(fitter, judge, search.target, search.K, rng):
+        sources = Sources.of_fit(fit, covariance, problem)
+        notes = list(diagnose(fit, problem, search.risk))
+        results.update(zip(fit.cells, results_of(sources, notes, problem, search), strict=True))
+    return [results[cell] for cell in range(len(results))]
 
 
-def _warn_if_ambiguous(angles: FloatArray, array: SensorArray, data: Snapshots) -> None:
-    manifold = manifold_of(array)
-    points = manifold.from_angles(angles)
-    if isinstance(array, LinearArray):
-        if data.is_real and (np.abs(points) > manifold.edges[1] - manifold.edges[0]).any():
-            warn(
-                "y is real, so a source at θ cannot be told from one at −θ, and both are "
-                "reported. Pass complex (I/Q) samples if you have them."
-            )
-        if manifold.high < 1 - 1e-9:
-            return  # the array warned when it was made
-    for angle, point in zip(angles, points, strict=True):
-        places, heights = manifold.side_lobes(point)
-        if heights.max(initial=0) > TWIN_CORRELATION:
-            twin = manifold.to_angles(places)[np.argmax(heights)]
-            warn(
-                f"The source at {angle:.4g}{array.unit} may be ambiguous: the array responds "
-                f"almost alike at {twin:.4g}{array.unit}. If you know the sector of your "
-                "sources, make it the limits of a CustomArray."
-            )
+def _locate_on_grid(
+    problem: ArrayProblem, search: Search, grid: ArrayLike | None, seed: Seed
+) -> DOAResult:
+    if problem.noise.name != "white":
+        raise ValueError("method='paper' assumes white noise. The default method takes any.")
+    raw = problem.raw
+    if raw.length[0] != 1:
+        raise ValueError(
+            f"method='paper' takes one snapshot, but y holds {raw.length[0]:.0f}. "
+            "The default method takes several."
+        )
+    y = raw.columns[0, 0, :, -1]
+    angles, amplitudes = select_on_grid(y, problem.array, grid, search.target, search.K, seed)
+    parameters = angles[None, :, None]
+    points = problem.fitter.manifold.from_angles(parameters)
+    unknown, power = np.full((*points.shape, 1), np.nan), squared_norms(amplitudes)
+    sources = Sources(np.array([0]), points, unknown, parameters, power[None], amplitudes[None])
+    return next(results_of(sources, [], problem, search))

@@ -1,107 +1,226 @@
-"""Least-squares fit of several sources at once, with their directions off any grid."""
+"""Least-squares fits of several sources at once, with their directions off any grid.
 
-from dataclasses import dataclass
+Each band has its own amplitudes and its own noise variance, so the likelihood is highest where
+the sum of the bands' log RSS is lowest. Many fits advance together, as rows of the same arrays.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, zposv
 
-from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import (
+    Array,
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    squared_norms,
+)
 from pyctrex.doa.manifolds import Manifold
 
 # A steering vector whose part outside the others' span has less energy than this is dependent.
 MIN_FREEDOM = 1e-8
 # A residual 120 dB below the data is rounding, whose pattern is not that of noise.
 FLOOR = 1e-12
-MAX_ITERATIONS = 50
-DAMPINGS = (0.0, 1e-4, 1e-2, 0.3, 3.0, 30.0)
+MAX_ITERATIONS = 60
+DAMPINGS = np.array([0.0, 1e-2, 0.3, 3.0, 30.0])
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The best amplitudes for k given directions, on M sensors and N snapshots."""
+class Fit(NamedTuple):
+    """The best amplitudes for k given directions, in each of C rows, on n columns of data."""
 
-    points: FloatArray  # (k,) manifold coordinates
-    atoms: ComplexArray  # (M, k)
-    duals: ComplexArray  # (k, M), the pseudo-inverse of atoms
-    amplitudes: ComplexArray  # (k, N)
-    residual: ComplexArray  # (M, N)
-    rss: float
-    is_exact: bool = False
+    cells: IntArray  # (C,) whose data each row fits
+    points: FloatArray  # (C, k, D) manifold coordinates
+    atoms: ComplexArray  # (C, F, M, k)
+    inverse: ComplexArray  # (C, F, k, k), of the atoms' Gram matrix
+    amplitudes: ComplexArray  # (C, F, k, n)
+    residual: ComplexArray  # (C, F, M, n)
+    rss: FloatArray  # (C, F), never zero
+    loss: FloatArray  # (C,) the sum of log rss; infinite if the atoms are dependent
 
-    def worth(self) -> FloatArray:
-        """Return the rise in `rss` on dropping each source while the others stay in place."""
-        return squared_norms(self.amplitudes) / squared_norms(self.duals)
+    @property
+    def size(self) -> int:
+        """The number of sources, k."""
+        return int(self.points.shape[1])
+
+    def take(self, rows: Array) -> "Fit":
+        """Return the rows at an index or a mask."""
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = rows.nonzero()[0]
+        return Fit._make([field.take(rows, axis=0) for field in self])
+
+    def weakest(self) -> IntArray:
+        """Return the source whose loss, while the others stay in place, would matter least."""
+        worth = squared_norms(self.amplitudes) / np.abs(diagonal(self.inverse))
+        return np.asarray(np.log1p(worth / self.rss[..., None]).sum(axis=1).argmin(axis=1))
+
+    def without(self, sources: IntArray) -> FloatArray:
+        """Return the points with one source of each row left out."""
+        kept = np.arange(self.size) != sources[:, None]
+        return np.asarray(self.points[kept]).reshape(len(kept), self.size - 1, self.points.shape[2])
+
+
+def diagonal(matrices: Array) -> FloatArray:
+    """Return the diagonals of a stack of Hermitian matrices."""
+    return np.asarray(matrices.diagonal(0, -2, -1).real)
+
+
+def energies(matrices: Array) -> FloatArray:
+    """Return the sum of squares of each matrix in a stack."""
+    *stack, rows, columns = matrices.shape
+    return squared_norms(matrices.reshape(*stack, rows * columns))
+
+
+def multiply(matrices: Array | None, vectors: Array) -> Array:
+    """Multiply by matrices, where None is the identity and one column stands for a diagonal."""
+    if matrices is None:
+        return vectors
+    return np.asarray(matrices * vectors if matrices.shape[-1] == 1 else matrices @ vectors)
+
+
+def of_cells(matrices: Array | None, cells: IntArray) -> Array | None:
+    """Return the matrices of some cells, from a stack that has one for each or one for all."""
+    return matrices if matrices is None or len(matrices) == 1 else matrices[cells]
 
 
 class Fitter:
-    """Fits sources on one manifold to one (M, N) block of snapshots."""
+    """Fits sources on one manifold to (C, F, M, n) columns of data in white noise.
 
-    def __init__(self, manifold: Manifold, snapshots: ComplexArray) -> None:
-        self.manifold = manifold
-        self.snapshots = snapshots
-        self.energy = float(np.vdot(snapshots, snapshots).real)
+    `mixing` takes a steering vector to the data's space, as `multiply` and `of_cells` read it: it
+    is the sensors' gains followed by the whitening of the noise.
+    """
 
-    def empty(self) -> Fit:
-        """Return the fit without sources."""
-        nothing = self.snapshots[:0]
-        atoms = self.snapshots[:, :0]
-        return Fit(np.empty(0), atoms, atoms.T, nothing, self.snapshots, self.energy)
+    def __init__(self, manifold: Manifold, columns: ComplexArray, mixing: Array | None = None):
+        self.manifold, self.columns, self.mixing = manifold, columns, mixing
+        self.energy = energies(columns)
+        self._tiny = 1e-28 * self.energy + 1e-100
 
-    def at(self, points: FloatArray) -> Fit | None:
-        """Fit amplitudes at fixed directions; None if their steering vectors are dependent."""
+    def is_exact(self, fit: Fit) -> BoolArray:
+        """Mark the rows whose residual is only rounding."""
+        return np.asarray((fit.rss <= FLOOR * self.energy[fit.cells] + 1e-99).all(axis=1))
+
+    def atoms(self, cells: IntArray, points: FloatArray) -> ComplexArray:
+        """Return the unit steering vectors in the data's space."""
         atoms = self.manifold.atoms(points)
-        adjoint = atoms.conj().T
-        _, inverse, singular = zposv(adjoint @ atoms, np.eye(points.size))
-        if singular:
-            return None
-        duals = inverse @ adjoint
-        if not np.vdot(duals, duals).real * MIN_FREEDOM < 1:
-            return None
-        amplitudes = duals @ self.snapshots
-        residual = self.snapshots - atoms @ amplitudes
-        rss = float(np.vdot(residual, residual).real)
-        return Fit(points, atoms, duals, amplitudes, residual, rss, rss <= FLOOR * self.energy)
+        if self.mixing is None:
+            return atoms
+        mixed = multiply(of_cells(self.mixing, cells), atoms)
+        return np.asarray(mixed / _lengths(mixed))
+
+    def _slopes(self, fit: Fit) -> ComplexArray:
+        if self.mixing is None:
+            return self.manifold.slopes(fit.points, fit.atoms)
+        mixing, atoms = of_cells(self.mixing, fit.cells), self.manifold.atoms(fit.points)
+        lengths = _lengths(multiply(mixing, atoms)).repeat(fit.points.shape[2], axis=-1)
+        return np.asarray(multiply(mixing, self.manifold.slopes(fit.points, atoms)) / lengths)
+
+    def empty(self, cells: IntArray) -> Fit:
+        """Return the fits without sources."""
+        data, rss = self.columns[cells], (self.energy + self._tiny)[cells]
+        points = np.empty((len(cells), 0, self.manifold.grid.shape[1]))
+        nothing = data[..., :0], data[..., :0, :0], data[..., :0, :]
+        return Fit(cells, points, *nothing, data, rss, np.log(rss).sum(axis=1))
+
+    def at(self, cells: IntArray, points: FloatArray) -> Fit:
+        """Fit amplitudes at fixed directions."""
+        if points.shape[1] == 0:
+            return self.empty(cells)
+        atoms, data = self.atoms(cells, points), self.columns[cells]
+        adjoint = atoms.conj().mT
+        inverse: Array = np.linalg.inv(adjoint @ atoms + 1e-14 * np.eye(points.shape[1]))
+        amplitudes = inverse @ (adjoint @ data)
+        residual = data - atoms @ amplitudes
+        rss = energies(residual) + self._tiny[cells]
+        independent = np.abs(diagonal(inverse)).sum(axis=2).min(axis=1) * MIN_FREEDOM < 1
+        loss = np.where(independent, np.log(rss).sum(axis=1), np.inf)
+        return Fit(cells, points, atoms, inverse, amplitudes, residual, rss, loss)
+
+    def noise_variances(self, count: float) -> float:
+        """Return the fall in the loss that so many noise variances amount to."""
+        return count / int(self.columns[0, 0].size)
 
     def refine(self, fit: Fit, tolerance: float) -> Fit:
-        """Move all directions together until a step gains under `tolerance` noise variances."""
-        for _ in range(MAX_ITERATIONS):
-            negligible = tolerance * fit.rss / fit.residual.size + 1e-28 * self.energy
-            better = self._improve(fit, negligible)
-            if better is None:
-                break
-            fit = better
-        return fit
+        """Move all directions together until a step gains under `tolerance` noise variances.
 
-    def _improve(self, fit: Fit, negligible: float) -> Fit | None:
-        """Take one Levenberg–Marquardt step, damped as little as will lower the residual."""
-        pull, information, excess = self.derivatives(fit)
-        stuck = self.manifold.blocked(fit.points, pull)
-        for damping in DAMPINGS:
-            curvature = information - excess
-            curvature.flat[:: pull.size + 1] += information.diagonal() * (damping + 1e12 * stuck)
-            _, move, indefinite = dposv(curvature, pull)
-            if indefinite:
-                continue
-            if move @ pull <= negligible:
-                return None
-            trial = self.at(self.manifold.confine(fit.points + move))
-            if trial is not None and trial.rss < fit.rss:
-                return trial
-        return None
-
-    def derivatives(self, fit: Fit) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Differentiate −rss / 2 in the directions, with the amplitudes eliminated.
-
-        Returns the gradient, the Gauss–Newton matrix, and the share of that matrix which comes
-        from noise in the amplitudes. Without subtracting it, weak sources seen in many
-        snapshots converge slowly.
+        The steps are Levenberg and Marquardt's. Each row has its own damping, and leaves the
+        arrays when it is done.
         """
-        slopes = self.manifold.slopes(fit.points, fit.atoms)
-        free = slopes - fit.atoms @ (fit.duals @ slopes)
-        adjoint = free.conj().T
+        rows, stage = np.arange(len(fit.cells)), np.zeros(len(fit.cells), np.intp)
+        done: list[tuple[IntArray, Fit]] = []
+        for _ in range(MAX_ITERATIONS if fit.points.size else 0):
+            move, gain = self._step(fit, DAMPINGS.take(stage, mode="clip"))
+            going = (gain > self.noise_variances(tolerance)) & (stage < len(DAMPINGS))
+            going &= np.isfinite(fit.loss)
+            if not going.any():
+                break
+            if not going.all():
+                done.append((rows[~going], fit.take(~going)))
+                rows, stage, move, fit = rows[going], stage[going], move[going], fit.take(going)
+            trial = self.at(fit.cells, self.manifold.confine(fit.points + move))
+            worse = ~(trial.loss < fit.loss)
+            if worse.any():
+                for new, old in zip(trial[1:], fit[1:], strict=True):
+                    new[worse] = old[worse]
+            fit, stage = trial, np.where(worse, stage + 1, np.maximum(stage - 1, 0))
+        if not done:
+            return fit
+        places, parts = zip(*done, (rows, fit), strict=True)
+        joined = Fit(*map(np.concatenate, zip(*parts, strict=True)))
+        return joined.take(np.argsort(np.concatenate(places)))
+
+    def _step(self, fit: Fit, damping: FloatArray) -> tuple[Array, Array]:
+        """Return a damped move of the points, and the fall in the loss that it promises."""
+        pull, information, signal = self._derivatives(fit, 1 / fit.rss)
+        root = np.sqrt(signal)
+        curvature = information * root[:, None] * root[..., None]
+        walls = self.manifold.walls(fit.points, pull.reshape(fit.points.shape))
+        move = np.linalg.solve(_stiffened(curvature, walls, damping), pull[..., None])[..., 0]
+        return move.reshape(fit.points.shape), np.vecdot(move, pull)
+
+    def covariance(self, fit: Fit, noise: FloatArray) -> FloatArray:
+        """Return the (C, k, D, k, D) covariance of the points under (C, F) noise variances."""
+        _, information, signal = self._derivatives(fit, 2 / noise)
+        walls = self.manifold.walls(fit.points, np.zeros_like(fit.points))
+        inverse = np.linalg.inv(_stiffened(information, walls, np.zeros(len(walls))))
+        covariance = inverse / (signal[:, None] * signal[..., None])
+        return np.asarray(covariance).reshape(*fit.points.shape, *fit.points.shape[1:])
+
+    def _derivatives(self, fit: Fit, weights: FloatArray) -> tuple[Array, Array, Array]:
+        """Differentiate −Σ weights · rss / 2 in the points, with the amplitudes eliminated.
+
+        Returns the gradient, the Gauss–Newton matrix, and the share of its diagonal that is not
+        due to noise in the amplitudes. Without that share, weak sources seen in many snapshots
+        would converge slowly and seem too precise.
+        """
+        slopes, repeats = self._slopes(fit), fit.points.shape[2]
+        free = slopes - fit.atoms @ (fit.inverse @ (fit.atoms.conj().mT @ slopes))
+        adjoint = free.conj().mT
         leaks = adjoint @ fit.residual
-        conjugate = fit.amplitudes.conj()
-        pull = np.vecdot(fit.amplitudes, leaks).real
-        information = ((adjoint @ free) * (conjugate @ fit.amplitudes.T)).real
-        excess = ((leaks @ leaks.conj().T) * (fit.duals.conj() @ fit.duals.T)).real
-        return pull, information, excess
+        amplitudes = fit.amplitudes.repeat(repeats, axis=2)
+        weighted = amplitudes * weights[..., None, None]
+        pull = np.vecdot(weighted, leaks).real.sum(axis=1)
+        information = ((adjoint @ free) * (weighted.conj() @ amplitudes.mT)).real.sum(axis=1)
+        spread = diagonal(fit.inverse).repeat(repeats, axis=2) * weights[..., None]
+        excess = (squared_norms(leaks) * spread).sum(axis=1)
+        signal = 1 - excess / np.maximum(diagonal(information), 1e-200)
+        return pull, information, np.minimum(np.maximum(signal, 0.02), 1)
+
+
+def _lengths(vectors: ComplexArray) -> FloatArray:
+    return np.sqrt(squared_norms(vectors.mT) + 1e-200)[..., None, :]
+
+
+def _stiffened(curvature: FloatArray, walls: FloatArray, damping: FloatArray) -> FloatArray:
+    """Add damping to a curvature, and so much across the walls that nothing moves that way."""
+    rows, size, width = walls.shape[:3]
+    sizes, index = np.abs(diagonal(curvature)), np.arange(size * width)
+    stiff = curvature.copy()
+    stiff[:, index, index] += sizes * (damping[:, None] + 1e-13) + 1e-100
+    if width > 1 or walls.any():
+        each = np.arange(size)
+        scales = sizes.reshape(rows, size, width).sum(axis=2)[..., None, None] + 1e-100
+        extra = scales * (1e6 * walls + 1e-9 * np.eye(width))
+        stiff.reshape(rows, size, width, size, width)[:, each, :, each] += extra.swapaxes(0, 1)
+    return stiff

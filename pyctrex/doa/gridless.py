@@ -1,74 +1,79 @@
 """The gridless method: T-Rex's vote and calibration over a path of off-grid fits."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from pyctrex._utils.numerics import FloatArray
-from pyctrex.doa.experiments import RankExperiments
+from pyctrex._utils.numerics import FloatArray, IntArray, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter
-from pyctrex.doa.levels import Judge
 from pyctrex.doa.manifolds import Manifold
-from pyctrex.doa.path import SourcePath
-from pyctrex.doa.snapshots import Snapshots, compress
-from pyctrex.selector.calibration import Rule, calibrate
+from pyctrex.doa.pvalues import Judge
+from pyctrex.doa.rank_votes import count_sources
+from pyctrex.doa.source_path import SourcePath
 
 # The reported directions are within this many noise variances of their optimum.
 FINAL_TOLERANCE = 1e-5
-# Targets below this are out of reach for a single source: the search for L has to end.
-SMALLEST_TARGET = 1e-4
 
 
 def find_sources(
-    data: Snapshots, manifold: Manifold, target: float, K: int, rng: np.random.Generator
-) -> FloatArray:
-    """Return the manifold coordinates of the sources."""
-    if not data.values.any():
-        return np.empty(0)
-    fitter = Fitter(manifold, compress(data.values))
-    path = SourcePath(fitter, Judge(data, rank=fitter.snapshots.shape[1]), target)
-    count = _count_sources(path.levels(), manifold.grid.size, target, K, rng)
-    if count == 0:
-        return np.empty(0)
-    fit = fitter.refine(path.fits[count], FINAL_TOLERANCE)
-    while (merged := _merge_unresolved(fitter, fit)) is not None:
-        fit = fitter.refine(merged, FINAL_TOLERANCE)
-    return fit.points
+    fitter: Fitter, judge: Judge, target: float, K: int, rng: np.random.Generator
+) -> Iterator[tuple[Fit, FloatArray]]:
+    """Yield the final fits, grouped by size, with each source's (C, k, D, D) covariance."""
+    path = SourcePath(fitter, judge, target)
+    counts = count_sources(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
+    for size in range(counts.max(), 0, -1):
+        cells = np.flatnonzero(counts == size)
+        if not cells.size:
+            continue
+        fit = fitter.refine(fitter.at(cells, path.stages[size].points[cells]), FINAL_TOLERANCE)
+        freedom = np.maximum(judge.freedom(size, judge.trusted_looks(fit)), 0.5)
+        covariance = fitter.covariance(fit, fit.rss / freedom[:, None])
+        needless = _unresolved(fitter.manifold, fit.points, covariance)
+        if (merged := needless >= 0).any():
+            counts[cells[merged]] -= 1
+            path.stages[size - 1].points[cells[merged]] = fit.take(merged).without(needless[merged])
+        if not merged.all():
+            yield fit.take(~merged), np.einsum("ckikj->ckij", covariance[~merged])
+    if (cells := np.flatnonzero(counts == 0)).size:
+        fit = fitter.empty(cells)
+        yield fit, fit.points[..., None] * fit.points[..., None, :]
 
 
-def _count_sources(
-    levels: FloatArray, num_points: int, target: float, K: int, rng: np.random.Generator
-) -> int:
-    """Return how many ranks of the path the calibrated vote selects."""
-    # With R sources the estimated FDP is about p T / (L R). So a lone source needs
-    # L = p / target, and no T beyond target · R · L / p can add a source.
-    blocks = max(10, math.ceil(1 / max(target, SMALLEST_TARGET)))
-    rule = Rule(
-        target=target,
-        num_variables=max(num_points, 2 * levels.size),
-        num_experiments=K,
-        max_blocks=blocks,
-        max_stop=math.ceil(target * blocks * levels.size) + 1,
-    )
-    return calibrate(RankExperiments(levels, K, rng), rule).selected.size
+def _unresolved(manifold: Manifold, points: FloatArray, covariance: FloatArray) -> IntArray:
+    """Return one of two neighbours that lie closer than the standard error of their distance.
 
-
-def _merge_unresolved(fitter: Fitter, fit: Fit) -> Fit | None:
-    """Drop one of two neighbours that lie closer than the standard error of their distance.
-
-    Such a pair describes one distorted wavefront, with huge amplitudes that nearly cancel.
+    Such a pair describes one distorted wavefront, with huge amplitudes that nearly cancel. A row
+    without such a pair gets −1.
     """
-    apart = fitter.manifold.steps_between(fit.points[:, None], fit.points)
-    pairs = np.argwhere(np.triu(apart < 2, 1))
-    if not len(pairs):
-        return None
-    num_sensors, rank = fit.residual.shape
-    count = fit.points.size
-    noise = fit.rss / max(rank * (num_sensors - count) - count / 2, 0.5)
-    sizes, axes = np.linalg.eigh(fitter.derivatives(fit)[1])
-    spread = axes * np.sqrt(noise / 2 / np.maximum(sizes, 1e-16 * sizes[-1]))
-    for first, second in pairs:
-        error = np.linalg.norm(spread[first] - spread[second])
-        if abs(fit.points[first] - fit.points[second]) < error:
-            return fitter.at(np.delete(fit.points, first))
-    return None
+    near = manifold.steps_between(points[:, :, None], points[:, None]) < 2
+    rows, first, second = np.nonzero(np.triu(near, 1))
+    spread = sum(
+        sign * covariance[rows, one, :, other]
+        for sign, one, other in ((1, first, first), (1, second, second), (-2, first, second))
+    )
+    apart = points[rows, first] - points[rows, second]
+    blurred = squared_norms(apart) ** 2 < np.einsum("ri,rij,rj->r", apart, spread, apart)
+    needless = np.full(len(points), -1)
+    needless[rows[blurred]] = first[blurred]
+    return needless
+
+
+def standard_errors(manifold: Manifold, points: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Return the errors of the user's parameters, from the (..., D, D) covariance of the points.
+
+    Near endfire, the horizon and the zenith an angle is far from linear in the coordinates. So
+    each point moves two standard errors both ways along each axis, and the larger effect counts.
+    """
+    moves = 2 * error_axes(covariance)
+    centre = manifold.to_angles(points)[..., None, :]
+    effects = [
+        np.abs(manifold.difference(manifold.to_angles(points[..., None, :] + move), centre))
+        for move in (moves, -moves)
+    ]
+    return np.asarray(np.sqrt((np.maximum(*effects) ** 2).sum(axis=-2)) / 2)
+
+
+def error_axes(covariance: FloatArray) -> FloatArray:
+    """Return the half-axes of error ellipsoids, as rows."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.abs(variances))[..., None, :]).mT

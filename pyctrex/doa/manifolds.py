@@ -1,8 +1,11 @@
-"""The curve that an array's steering vector traces, in the form that a search needs.
+"""The set that an array's steering vectors trace, in the form that a search needs.
 
-A manifold has a coordinate of its own: sin θ for a line array, the user's parameter otherwise.
-Its grid is evenly spaced in arc length, so each grid step is equally hard to tell apart, and
-the number of grid points bounds the number of independent looks that a search takes.
+A manifold has D coordinates of its own, such as sin θ for a line array. Its grid is evenly spaced
+in arc length, so each grid step is equally hard to tell apart, and the number of grid points
+bounds the number of independent looks that a search takes.
+
+Shapes, here and in the modules that search: C cells are independent recordings, each with F
+frequency bands, M sensors and k sources. A single narrowband recording has C = F = 1.
 """
 
 from abc import ABC, abstractmethod
@@ -11,40 +14,134 @@ from functools import cached_property
 
 import numpy as np
 
-from pyctrex._utils.numerics import BoolArray, ComplexArray, FloatArray
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared_norms
 
 # Arc length in radians between neighbours of 4M points in sin θ on a half-wavelength ULA.
 GRID_STEP = np.pi / (4 * np.sqrt(3))
 MIN_POINTS = 8
 MAX_GRID_BYTES = 2**31
+# From this many sensors on, a Fourier transform scans a uniform line faster than a matrix does.
+FFT_SENSORS = 128
 
 
 class Manifold(ABC):
-    """Unit steering vectors over the interval from `low` to `high`, whose ends may meet."""
+    """Unit steering vectors as a function of D coordinates, `dimension` of which are free."""
 
     num_sensors: int
-    low: float
-    high: float
-    periodic: bool
+    num_bands = 1
+    dimension = 1
 
     @abstractmethod
     def atoms(self, points: FloatArray) -> ComplexArray:
-        """Return the (M, G) unit steering vectors, each up to a phase."""
+        """Return the (C, F, M, k) unit steering vectors at (C, k, D) points, up to phases."""
 
     @abstractmethod
     def slopes(self, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
-        """Return the (M, G) derivatives of `atoms`, the steering vectors at `points`."""
+        """Return the (C, F, M, k · D) derivatives of `atoms`, up to multiples of the atoms."""
+
+    @property
+    @abstractmethod
+    def grid(self) -> FloatArray:
+        """The (G, D) points that a search starts from."""
+
+    @abstractmethod
+    def peaks(self, values: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+        """Return the places and heights of the highest local maxima of (C, G) values.
+
+        The shapes are (C, count, D) and (C, count). Where maxima run out, the height is −1.
+        """
+
+    @abstractmethod
+    def steps_between(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Return the distances between points, in grid steps."""
+
+    @abstractmethod
+    def confine(self, points: FloatArray) -> FloatArray:
+        """Return the nearest points that are on the manifold."""
+
+    @abstractmethod
+    def walls(self, points: FloatArray, moves: FloatArray) -> FloatArray:
+        """Return (C, k, D, D) projectors on the axes along which such moves would leave it."""
+
+    @abstractmethod
+    def to_angles(self, points: FloatArray) -> FloatArray:
+        """Convert coordinates to the user's `dimension` parameters, both on the last axis."""
+
+    @abstractmethod
+    def from_angles(self, angles: FloatArray) -> FloatArray:
+        """Convert the user's parameters to coordinates, both on the last axis."""
+
+    def difference(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Subtract the user's parameters, the short way round where they wrap."""
+        return first - second
+
+    @cached_property
+    def beams(self) -> ComplexArray:
+        """The (F, G, M) conjugate transpose of the steering vectors on the grid."""
+        require_room(len(self.grid), self.num_bands * self.num_sensors)
+        blocks = np.array_split(self.grid, 1 + len(self.grid) // 1024)
+        return np.concatenate([self.atoms(block[None])[0].conj().mT for block in blocks], axis=1)
+
+    def scan(self, vectors: ComplexArray) -> ComplexArray:
+        """Return the (C, F, G, n) outputs of all beams for (C, F, M, n) vectors, up to phases."""
+        return self.beams @ vectors
+
+    def weighted_norms(self, weights: FloatArray) -> FloatArray:
+        """Return the (C, F, G) squared norms of the beams under (C, F, M, 1) sensor weights."""
+        return np.asarray((np.abs(self.beams) ** 2 @ weights)[..., 0])
+
+    def side_lobes(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the place and relative power of the highest side lobe at each of (C, D) points."""
+        power = squared_norms(self.scan(self.atoms(points[:, None]))).mean(axis=1)
+        places, heights = self.peaks(power, 4)
+        heights = np.where(self.steps_between(places, points[:, None]) > 2, heights, 0)
+        rows, highest = np.arange(len(points)), heights.argmax(axis=1)
+        return places[rows, highest], heights[rows, highest]
+
+    @cached_property
+    def side_lobe(self) -> float:
+        """The power of the highest side lobe of three beams, relative to their peaks."""
+        probes = self.grid[len(self.grid) * np.arange(1, 4) // 4]
+        return float(self.side_lobes(probes)[1].max())
+
+
+def require_room(num_points: float, numbers_each: int) -> None:
+    """Refuse a grid that is too large to hold."""
+    size = 16 * num_points * numbers_each
+    if size > MAX_GRID_BYTES:
+        raise MemoryError(
+            f"Searching this array takes {num_points:,.0f} steering vectors, "
+            f"{size / 2**30:,.1f} GiB; the limit is {MAX_GRID_BYTES / 2**30:.0f} GiB. Check the "
+            "units: a LinearArray takes wavelengths, and a Geometry metres and hertz. Otherwise "
+            "lower the frequency, or search a sector with CustomArray(array.steering, (low, high))."
+        )
+
+
+def highest(heights: FloatArray, count: int) -> tuple[Array, Array]:
+    """Return the index of the `count` largest entries of each row, largest first."""
+    rows = np.arange(len(heights))[:, None]
+    if count == 1:
+        return rows, heights.argmax(axis=1, keepdims=True)
+    count = min(count, heights.shape[1])
+    top = np.argpartition(-heights, count - 1, axis=1)[:, :count]
+    return rows, top[rows, np.argsort(-heights[rows, top], axis=1)]
+
+
+class IntervalManifold(Manifold):
+    """One coordinate from `low` to `high`, whose ends may meet."""
+
+    low: float
+    high: float
+    periodic: bool
 
     @abstractmethod
     def knots(self) -> FloatArray:
         """Return points evenly spaced in arc length, both ends included."""
 
     def to_angles(self, points: FloatArray) -> FloatArray:
-        """Convert coordinates to the user's unit."""
         return points
 
     def from_angles(self, angles: FloatArray) -> FloatArray:
-        """Convert the user's unit to coordinates."""
         return angles
 
     @cached_property
@@ -52,28 +149,9 @@ class Manifold(ABC):
         """The knots, computed once."""
         return self.knots()
 
-    @property
+    @cached_property
     def grid(self) -> FloatArray:
-        """The points that a search starts from."""
-        return self.edges[:-1] if self.periodic else self.edges
-
-    @cached_property
-    def beams(self) -> ComplexArray:
-        """The (G, M) conjugate transpose of the steering vectors on the grid."""
-        return np.ascontiguousarray(self.atoms(self.grid).conj().T)
-
-    @cached_property
-    def side_lobe(self) -> float:
-        """The power of the highest side lobe of three beams, relative to their peaks."""
-        probes = self.from_steps(self.grid.size * np.array([0.25, 0.5, 0.75]))
-        return max(float(self.side_lobes(probe)[1].max(initial=0)) for probe in probes)
-
-    def side_lobes(self, point: float) -> tuple[FloatArray, FloatArray]:
-        """Return the places and relative powers of the side lobes of the beam at `point`."""
-        centre = np.array([point])
-        places, heights = self.peaks(np.abs(self.beams @ self.atoms(centre)[:, 0]) ** 2)
-        far = self.steps_between(places, centre) > 2
-        return places[far], heights[far]
+        return (self.edges[:-1] if self.periodic else self.edges)[:, None]
 
     def to_steps(self, points: FloatArray) -> FloatArray:
         """Convert coordinates to fractional grid indices."""
@@ -86,60 +164,45 @@ class Manifold(ABC):
         return np.asarray(np.interp(steps, np.arange(self.edges.size), self.edges))
 
     def steps_between(self, first: FloatArray, second: FloatArray) -> FloatArray:
-        """Return distances in grid steps, the short way round if the ends meet."""
-        apart = np.abs(self.to_steps(first) - self.to_steps(second))
+        apart = np.abs(self.to_steps(first) - self.to_steps(second))[..., 0]
         return np.asarray(np.minimum(apart, self.grid.size - apart) if self.periodic else apart)
 
-    def peaks(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the places and heights of the local maxima of values on the grid.
-
-        A parabola through each maximum and its neighbours gives both, so that a side lobe on
-        a grid point does not beat a main lobe between two.
-        """
+    def peaks(self, values: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+        # A parabola through each maximum and its neighbours gives its place and height, so that
+        # a side lobe on a grid point does not beat a main lobe between two.
         before, after = (-1, 0) if self.periodic else (1, -2)
-        padded = np.concatenate([values[[before]], values, values[[after]]])
-        top = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        slope = (padded[top + 2] - padded[top]) / 2
-        bend = (values[top] - padded[top]) + (values[top] - padded[top + 2])
-        shift = slope / np.where(bend > 0, bend, 1)
-        return self.from_steps(top + shift), values[top] + slope * shift / 2
+        padded = np.concatenate([values[:, [before]], values, values[:, [after]]], axis=1)
+        rise, fall = values - padded[:, :-2], values - padded[:, 2:]
+        slope = (rise - fall) / 2
+        shift = slope / np.where(rise + fall > 0, rise + fall, np.inf)
+        heights = np.where((rise >= 0) & (fall >= 0), values + slope * shift / 2, -1)
+        top = highest(heights, count)
+        return self.from_steps(top[1] + shift[top].clip(-1, 1))[..., None], heights[top]
 
     def confine(self, points: FloatArray) -> FloatArray:
-        """Wrap or clip points into the interval."""
         if self.periodic:
             return (points - self.low) % (self.high - self.low) + self.low
         return np.minimum(np.maximum(points, self.low), self.high)
 
-    def blocked(self, points: FloatArray, moves: FloatArray) -> BoolArray:
-        """Mark the points that sit at an end and would move beyond it."""
+    def walls(self, points: FloatArray, moves: FloatArray) -> FloatArray:
         if self.periodic:
-            return np.zeros(points.size, dtype=bool)
-        return ((points <= self.low) & (moves < 0)) | ((points >= self.high) & (moves > 0))
+            return np.zeros((*points.shape, 1))
+        blocked = ((points <= self.low) & (moves < 0)) | ((points >= self.high) & (moves > 0))
+        return blocked[..., None].astype(float)
 
     def count_steps(self, length: float) -> int:
-        """Return the number of grid steps along `length` radians, if they fit in memory."""
+        """Return the number of grid steps along `length` radians, if a scan fits in memory."""
         steps = max(MIN_POINTS, int(np.ceil(length / GRID_STEP - 1e-6)))
-        require_room(steps, self.num_sensors)
+        require_room(steps, min(self.num_sensors, 16))
         return steps
 
 
-def require_room(num_points: int, num_sensors: int) -> None:
-    """Refuse a grid of steering vectors that is too large to hold."""
-    size = 16 * num_points * num_sensors
-    if size > MAX_GRID_BYTES:
-        raise MemoryError(
-            f"Searching this array takes {num_points:,} steering vectors of {num_sensors:,} "
-            f"sensors, {size / 2**30:,.1f} GiB; the limit is {MAX_GRID_BYTES / 2**30:.0f} GiB. "
-            "Check that positions are in wavelengths, or search a sector with "
-            "CustomArray(array.steering, (low, high))."
-        )
-
-
-class LineManifold(Manifold):
-    """Plane waves on a line of sensors, in the coordinate sin θ."""
+class LineManifold(IntervalManifold):
+    """Plane waves of one frequency on a line of sensors, in the coordinate sin θ."""
 
     def __init__(self, positions: FloatArray) -> None:
         self.num_sensors = positions.size
+        self.positions = positions
         # Measured from the centroid, each derivative is orthogonal to its steering vector.
         self._rates = 2j * np.pi * (positions - positions.mean())[:, None]
         pitch = _lattice_pitch(positions)
@@ -148,7 +211,7 @@ class LineManifold(Manifold):
         self.low = -self.high
 
     def atoms(self, points: FloatArray) -> ComplexArray:
-        return np.asarray(np.exp(self._rates * points) * self.num_sensors**-0.5)
+        return np.asarray(np.exp(self._rates * points.mT[:, None]) * self.num_sensors**-0.5)
 
     def slopes(self, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
         return np.asarray(self._rates * atoms)
@@ -159,10 +222,44 @@ class LineManifold(Manifold):
         return np.linspace(self.low, self.high, steps + 1)
 
     def to_angles(self, points: FloatArray) -> FloatArray:
-        return np.asarray(np.degrees(np.arcsin(points)))
+        return np.asarray(np.degrees(np.arcsin(points.clip(-1, 1))))
 
     def from_angles(self, angles: FloatArray) -> FloatArray:
         return np.asarray(np.sin(np.radians(angles)))
+
+    def scan(self, vectors: ComplexArray) -> ComplexArray:
+        if self._transform is None:
+            return super().scan(vectors)
+        slots, transform = self._transform
+        filled = np.zeros((*vectors.shape[:2], vectors.shape[3], slots.max() + 1), complex)
+        filled[..., slots] = vectors.mT * self.num_sensors**-0.5
+        return np.asarray(transform(filled).mT)
+
+    def weighted_norms(self, weights: FloatArray) -> FloatArray:
+        return np.asarray(weights.mean(axis=2))
+
+    @cached_property
+    def stretched(self) -> "LineManifold | None":
+        """The same line with a mean gap of half a wavelength, if its gaps are well below that."""
+        gap = np.ptp(self.positions) / (self.num_sensors - 1)
+        return LineManifold(self.positions * (0.5 / gap)) if gap < 0.4 else None
+
+    @cached_property
+    def _transform(self) -> tuple[Array, Callable[..., Array]] | None:
+        """Each sensor's slot and the FFT on to the grid, for a long line on a lattice."""
+        pitch = np.diff(np.sort(self.positions)).min()
+        span = np.ptp(self.positions)
+        if self.num_sensors < FFT_SENSORS or span > 64 * pitch * self.num_sensors:
+            return None
+        pitch = span / round(span / pitch)
+        places = (self.positions - self.positions.min()) / pitch
+        slots = np.round(places).astype(np.intp)
+        if np.abs(places - slots).max() * pitch > 1e-6:
+            return None
+        from scipy.signal import ZoomFFT  # slow to import
+
+        ends = pitch * self.grid[0, 0], pitch * self.grid[-1, 0]
+        return slots, ZoomFFT(int(slots.max()) + 1, ends, len(self.grid), fs=1, endpoint=True)
 
 
 def _lattice_pitch(positions: FloatArray) -> float | None:
@@ -176,7 +273,7 @@ def _lattice_pitch(positions: FloatArray) -> float | None:
     return None
 
 
-class CurveManifold(Manifold):
+class CurveManifold(IntervalManifold):
     """Any steering function of one parameter, which is never called outside its limits."""
 
     def __init__(
@@ -189,7 +286,8 @@ class CurveManifold(Manifold):
         self.periodic = bool(_arcs(ends[:, :1], ends[:, 1:])[0] < 1e-7)
 
     def atoms(self, points: FloatArray) -> ComplexArray:
-        return self._steering(points)
+        vectors = self._steering(points.ravel()).reshape(self.num_sensors, *points.shape[:2])
+        return vectors.transpose(1, 0, 2)[:, None]
 
     def slopes(self, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
         cell = np.minimum(self.to_steps(points).astype(int), self.edges.size - 2)
@@ -197,11 +295,16 @@ class CurveManifold(Manifold):
         before = np.maximum(points - reach, self.low)
         after = np.minimum(points + reach, self.high)
         rise = _aligned(self.atoms(after), atoms) - _aligned(self.atoms(before), atoms)
-        return np.asarray(rise / (after - before))
+        return np.asarray(rise / (after - before).mT[:, None])
+
+    def difference(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        period = self.high - self.low
+        apart = first - second
+        return apart - period * np.round(apart / period) if self.periodic else apart
 
     def knots(self) -> FloatArray:
         points = np.linspace(self.low, self.high, 258)
-        atoms = self.atoms(points)
+        atoms = self._steering(points)
         # Halve each stretch on which the vector turns far; the bound ends this at a jump.
         for _ in range(20):
             coarse = np.flatnonzero(_arcs(atoms[:, :-1], atoms[:, 1:]) > GRID_STEP / 2)
@@ -210,7 +313,7 @@ class CurveManifold(Manifold):
             require_room(points.size + coarse.size, self.num_sensors)
             middles = (points[coarse] + points[coarse + 1]) / 2
             points = np.insert(points, coarse + 1, middles)
-            atoms = np.insert(atoms, coarse + 1, self.atoms(middles), axis=1)
+            atoms = np.insert(atoms, coarse + 1, self._steering(middles), axis=1)
         along = np.concatenate([[0.0], np.cumsum(_arcs(atoms[:, :-1], atoms[:, 1:]))])
         if along[-1] < 1e-6:
             raise ValueError(
@@ -223,7 +326,8 @@ class CurveManifold(Manifold):
 
 def _aligned(atoms: ComplexArray, reference: ComplexArray) -> ComplexArray:
     """Turn each column's phase towards the same column of `reference`."""
-    return np.asarray(atoms * np.exp(1j * np.angle(np.vecdot(atoms.T, reference.T))))
+    turns = np.exp(1j * np.angle(np.vecdot(atoms.mT, reference.mT)))
+    return np.asarray(atoms * turns[..., None, :])
 
 
 def _arcs(first: ComplexArray, second: ComplexArray) -> FloatArray:

@@ -1,44 +1,187 @@
-"""The picture of a direction-finding result."""
+"""The pictures of direction finding: an array, a spectrum, a sky map, and bearings in time."""
+
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
-from pyctrex._utils.numerics import ComplexArray, FloatArray, squared_norms
-from pyctrex.doa.arrays import SensorArray, manifold_of
+from pyctrex._utils.numerics import FloatArray, spans, squared_norms
+from pyctrex.doa.arrays import manifold_of
+from pyctrex.doa.cells import DOASeries
+from pyctrex.doa.fitting import multiply
+from pyctrex.doa.geometry import Geometry
+from pyctrex.doa.gridless import error_axes
+from pyctrex.doa.manifolds import IntervalManifold, Manifold
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import compress
-from pyctrex.plots.style import BLUE, VERMILION, as_axes
+from pyctrex.plots.style import BLUE, GREY, VERMILION, as_axes
+
+POWER = "power relative to the strongest (dB)"
+# The sky map has about so many pixels across, and beams are formed so many numbers at a time.
+PIXELS = 160
+BLOCK = 2**20
 
 
-def plot_sources(result: DOAResult, snapshots: ComplexArray, ax: Axes | None) -> Axes:
-    """Draw the sources over the spectrum of (M, N) snapshots in which 0 dB is the strongest."""
+def plot_geometry(geometry: Geometry, ax: Axes | None) -> Axes:
+    """Draw the sensors from above, or from the side that shows more; colour is the third axis."""
+    ax = as_axes(ax, figsize=(5.5, 4.5))
+    spreads = np.ptp(geometry.positions, axis=0)
+    hidden = 2 if spreads[2] <= 10 * spreads[:2].min() else int(spreads[:2].argmin())
+    shown = [axis for axis in range(3) if axis != hidden]
+    places = geometry.positions[:, shown]
+    if spreads[hidden] > 0.02 * spreads.max():
+        dots = ax.scatter(places[:, 0], places[:, 1], c=geometry.positions[:, hidden])
+        ax.figure.colorbar(dots, ax=ax, label=f"{'xyz'[hidden]} (m)")
+    else:
+        ax.scatter(*places.T, color=BLUE)
+    for channel, (x, y) in enumerate(places if len(places) <= 64 else []):
+        ax.annotate(str(channel), (x, y), (3, 3), textcoords="offset points", fontsize=8)
+    ax.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    return ax
+
+
+def plot_sources(result: DOAResult, ax: Axes | None) -> Axes:
+    """Draw the sources of a line over the beamformer's spectrum, where 0 dB is the strongest."""
     ax = as_axes(ax, figsize=(8, 4))
-    angles, spectrum = _beamformer(result.array, snapshots)
-    if not result.angles.size and snapshots.any():
+    angles, spectrum = _spectrum(result)
+    if not result.angles.size and result._relative.any():
         spectrum -= spectrum.max()
     floor = min(-40, result.power_db.min(initial=0) - 10, -(result.dynamic_range_db or 0) - 5)
     ax.plot(angles, spectrum, color=BLUE, linewidth=1, label="beamformer")
     ax.vlines(result.angles, floor, result.power_db, color=VERMILION, linewidth=1.2)
-    label = f"sources at target FDR {result.tFDR:g}" if result.angles.size else "no source found"
-    ax.plot(result.angles, result.power_db, "o", color=VERMILION, label=label, clip_on=False)
+    ax.plot(result.angles, result.power_db, "o", color=VERMILION, label=_key(result), clip_on=False)
     if result.dynamic_range_db is not None:
         ax.axhline(-result.dynamic_range_db, color="#666666", linestyle="--", label="dynamic range")
     ax.set(
         xlim=(result.angles.min(initial=angles[0]), result.angles.max(initial=angles[-1])),
         ylim=(floor, max(spectrum.max(), 0) - 0.2 * floor),
         xlabel=f"angle ({result.array.label})" if result.array.unit else result.array.label,
-        ylabel="power relative to the strongest (dB)",
+        ylabel=POWER,
     )
     ax.legend(loc="upper center", ncols=3, frameon=False)
     return ax
 
 
-def _beamformer(array: SensorArray, snapshots: ComplexArray) -> tuple[FloatArray, FloatArray]:
-    """Return angles and the mean delay-and-sum power there, in decibels."""
-    manifold = manifold_of(array)
+def plot_sky(result: DOAResult, ax: Axes | None) -> Axes:
+    """Draw sources and their error ellipses over the beamformer's power.
+
+    A level flat array gets a disc with the zenith in its middle; any other, azimuth and elevation.
+    """
+    ax = as_axes(ax, figsize=(7, 5))
+    manifold, frame = manifold_of(result.array, result.frequencies), result.array._frame
+    assert frame is not None
+    is_disc = frame.rank == 2 and frame.axes[2, 2] > 0.999
+    if is_disc:
+        x, y = np.meshgrid(*[np.linspace(-90, 90, PIXELS)] * 2)
+        sky = np.stack([np.degrees(np.arctan2(y, x)), (90 - np.hypot(x, y)).clip(0)], axis=-1)
+    else:
+        x, y = np.meshgrid(np.linspace(0, 360, 3 * PIXELS // 2), np.linspace(-90, 90, PIXELS))
+        sky = np.stack([x, y], axis=-1)
+    power = _beamformer(result, manifold, manifold.from_angles(sky.reshape(-1, 2)))
+    power = (power - power.max()).reshape(x.shape)
+    image = ax.pcolormesh(x, y, power, cmap="Blues", vmin=max(power.min(), -30), rasterized=True)
+    ax.figure.colorbar(image, ax=ax, label="beamformer, relative to its peak (dB)", shrink=0.8)
+    project = _on_disc if is_disc else np.asarray
+    across, up = project(result.angles).T
+    sizes = 20 + 80 * 10 ** (result.power_db / 20)
+    ax.scatter(across, up, sizes, "none", edgecolors=VERMILION, label=_key(result), clip_on=False)
+    for index, outline in enumerate(_ellipses(result, manifold)):
+        label = None if index else "two standard errors"
+        if not is_disc:  # lift the pen at the seam
+            outline[1:][np.abs(np.diff(outline[:, 0])) > 180] = np.nan
+        ax.plot(*project(outline).T, color="black", linewidth=0.8, label=label, zorder=4)
+    if is_disc:
+        image.set_clip_path(Circle((0, 0), 90, transform=ax.transData))
+        _draw_graticule(ax)
+    else:
+        ax.set(xlabel="azimuth (degrees from +x towards +y)", ylabel="elevation (degrees)")
+        ax.set(xticks=range(0, 361, 60), yticks=range(-90, 91, 30), xlim=(0, 360), ylim=(-90, 90))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def plot_bearings(series: DOASeries, ax: Axes | None) -> Axes:
+    """Draw each source at its time and its first angle, coloured by its power."""
+    ax = as_axes(ax, figsize=(8, 4))
+    table, array = series.table(), series[0].array
+    name, across = "angle" if "angle" in table else "azimuth", "time" if "time" in table else "cell"
+    order = np.argsort(table["absolute_db"])
+    power = table["absolute_db"][order] - table["absolute_db"].max(initial=-np.inf)
+    dots = ax.scatter(table[across][order], table[name][order], s=12, c=power, cmap="viridis_r")
+    ax.figure.colorbar(dots, ax=ax, label=POWER)
+    label = f"angle ({array.label})" if array.unit else array.label
+    label = label if name == "angle" else "azimuth (degrees from +x towards +y)"
+    is_wideband = series[0].frequencies is not None
+    ax.set(xlabel="time (s)" if is_wideband and across == "time" else across)
+    ax.set(ylabel=textwrap.fill(label, 42))
+    places = np.arange(len(series)) if series.times is None else series.times
+    low, high = (-90, 90) if is_wideband and name == "angle" else array.limits
+    ax.update_datalim([(places.min(), low), (places.max(), high)])
+    ax.autoscale_view()
+    return ax
+
+
+def _key(result: DOAResult) -> str:
+    return f"sources at target FDR {result.tFDR:g}" if result.angles.size else "no source found"
+
+
+def _spectrum(result: DOAResult) -> tuple[FloatArray, FloatArray]:
+    """Return angles along a line and the beamformer's power there."""
+    manifold = manifold_of(result.array, result.frequencies)
+    if not isinstance(manifold, IntervalManifold):
+        angles = np.linspace(-90, 90, max(721, len(manifold.grid)))[:, None]
+        ranges = [np.inf] if result.ranges is None else [np.inf, *result.ranges]
+        beams = [np.hstack([angles, np.full_like(angles, each)]) for each in ranges]
+        powers = [_beamformer(result, manifold, manifold.from_angles(each)) for each in beams]
+        return angles[:, 0], np.max(powers, axis=0)
+    if len(manifold.grid) > 1000 and result.array._gains is None:  # finer than a picture shows
+        power = squared_norms(manifold.scan(result._relative[None, None]))[0, 0]
+        return manifold.to_angles(manifold.grid)[:, 0], _decibels(power / result.num_snapshots)
     steps = np.linspace(0, manifold.edges.size - 1, max(1000, 4 * manifold.edges.size))
-    angles = manifold.to_angles(np.interp(steps, np.arange(manifold.edges.size), manifold.edges))
-    columns = compress(snapshots)
-    blocks = np.array_split(angles, angles.size // 500)
-    power = np.concatenate([squared_norms(array.steering(b).conj().T @ columns) for b in blocks])
-    return angles, 10 * np.log10(np.maximum(power / snapshots.shape[1], 1e-30))
+    points = np.interp(steps, np.arange(manifold.edges.size), manifold.edges)
+    return manifold.to_angles(points), _beamformer(result, manifold, points[:, None])
+
+
+def _beamformer(result: DOAResult, manifold: Manifold, points: FloatArray) -> FloatArray:
+    """Return the mean delay-and-sum power at (G, D) points, in decibels."""
+    columns, power = compress(result._relative)[0], np.empty(len(points))
+    for block in spans(len(points), BLOCK // (manifold.num_bands * manifold.num_sensors)):
+        beams = multiply(result.array._gains, manifold.atoms(points[None, block])[0]).conj().mT
+        power[block] = (squared_norms(beams @ columns) / squared_norms(beams)).sum(axis=0)
+    return _decibels(power / (result.num_snapshots if result.frequencies is None else 1))
+
+
+def _decibels(power: FloatArray) -> FloatArray:
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))
+
+
+def _ellipses(result: DOAResult, manifold: Manifold) -> FloatArray:
+    """Return each source's outline at two standard errors, as azimuth and elevation."""
+    assert result._covariance is not None
+    assert result.array._frame is not None
+    rank, turns = result.array._frame.rank, np.linspace(0, 2 * np.pi, 65)
+    axes = error_axes(result._covariance[:, :rank, :rank])[:, -2:]
+    outlines = manifold.from_angles(result.angles)[:, None].repeat(len(turns), axis=1)
+    outlines[..., :rank] += 2 * np.column_stack([np.cos(turns), np.sin(turns)]) @ axes
+    return manifold.to_angles(outlines)[..., :2]
+
+
+def _on_disc(angles: FloatArray) -> FloatArray:
+    place = (90 - angles[:, 1]) * np.exp(1j * np.radians(angles[:, 0]))
+    return np.column_stack([place.real, place.imag])
+
+
+def _draw_graticule(ax: Axes) -> None:
+    for elevation in (0, 30, 60):
+        ax.add_patch(Circle((0, 0), 90 - elevation, fill=False, color=GREY, linewidth=0.6))
+        ax.text(0, elevation - 89, f"{elevation}°", ha="center", va="bottom", fontsize=8)
+    for azimuth in range(0, 360, 45):
+        x, y = _on_disc(np.array([[azimuth, -11]]))[0]
+        axis = {0: "\n+x", 90: " +y"}.get(azimuth, "")
+        ax.text(x, y, f"{azimuth}°{axis}", ha="center", va="center", fontsize=9)
+    ax.text(0, -112, "azimuth round the rim, elevation on the rings", ha="center", va="top")
+    ax.set(xlim=(-110, 110), ylim=(-122, 108), aspect="equal")
+    ax.set_axis_off()

@@ -1,59 +1,93 @@
-"""Scan the grid for what a fit leaves unexplained."""
+"""Scan the grid for what fits leave unexplained."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from pyctrex._utils.numerics import FloatArray, squared_norms
-from pyctrex.doa.fitting import Fit
-from pyctrex.doa.manifolds import Manifold
+from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray, squared_norms
+from pyctrex.doa.fitting import Fit, Fitter, multiply, of_cells
 
 # A grid point with less of its energy outside the fitted sources' span is no candidate.
 MIN_FREEDOM = 1e-5
 
 
-class Scan:
-    """The residual of a fit, seen through every beam of the grid."""
+class Scanner:
+    """Sees residuals through every beam of the grid."""
 
-    def __init__(self, manifold: Manifold, fit: Fit) -> None:
-        self._manifold = manifold
-        self._fit = fit
-        self._basis = np.linalg.qr(fit.atoms)[0]
-        self._outputs = manifold.beams @ fit.residual
-        self._freedom = 1 - squared_norms(manifold.beams @ self._basis)
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter = fitter
+        self._manifold = fitter.manifold
 
-    def extensions(self, count: int) -> list[tuple[float, FloatArray]]:
+    def extensions(self, fit: Fit, count: int) -> tuple[FloatArray, FloatArray]:
         """Return the `count` best ways to add a direction while the others stay in place.
 
-        Each is the residual sum of squares that it should leave, and all its directions.
+        These are the (C, count) losses that they should leave, and their (C, count, k + 1, D)
+        points.
         """
-        fit = self._fit
-        points, gains = self._manifold.peaks(_gains(squared_norms(self._outputs), self._freedom))
-        best = np.argsort(-gains)[:count]
-        return [(fit.rss - gains[j], np.append(fit.points, points[j])) for j in best]
+        _, outputs, freedom = self._begin(fit)
+        places, shares = self._manifold.peaks(_pooled(_shares(outputs, freedom, fit.rss)), count)
+        fall = fit.rss.shape[1] * np.log(np.maximum(1 - shares, 1e-12))
+        others = fit.points[:, None].repeat(places.shape[1], axis=1)
+        return fit.loss[:, None] + fall, np.concatenate([others, places[:, :, None]], axis=2)
 
-    def look_ahead(self) -> Iterator[float]:
-        """Add grid points greedily, and yield the share of the residual that each one leaves.
+    def look_ahead(self, fit: Fit) -> Iterator[FloatArray]:
+        """Add grid points greedily, and yield the (C, F) share of the residual that each leaves.
 
         Nothing is refined, so a step costs a small part of one on the path.
         """
-        beams, rss = self._manifold.beams, self._fit.rss
-        basis, outputs, freedom = self._basis, self._outputs, self._freedom
+        basis, outputs, freedom = self._begin(fit)
+        rows, rss = np.arange(len(basis)), fit.rss
         while True:
-            gains = _gains(squared_norms(outputs), freedom)
-            best = int(gains.argmax())
-            if not 0 < gains[best] < rss:
-                yield 0.0 if gains[best] else 1.0
-                return
-            yield float(1 - gains[best] / rss)
-            rss -= gains[best]
-            scale = freedom[best] ** -0.5
-            axis = scale * (beams[best].conj() - basis @ (beams[best] @ basis).conj())
-            overlap = (beams @ axis)[:, None]
-            basis = np.concatenate([basis, axis[:, None]], axis=1)
-            outputs = outputs - overlap * (scale * outputs[best])
+            shares = _shares(outputs, freedom, rss)
+            best = _pooled(shares).argmax(axis=1)
+            left = np.maximum(1 - shares[rows, :, best], 1e-12)
+            yield left
+            atom = self._fitter.atoms(fit.cells, self._manifold.grid[best, None])
+            axis = atom - basis @ (atom.conj().mT @ basis).conj().mT
+            room = freedom[rows, :, best]
+            axis *= np.where(room > MIN_FREEDOM, room, np.inf)[..., None, None] ** -0.5
+            overlap = self._through_beams(fit.cells, axis)
+            basis, rss = np.concatenate([basis, axis], axis=3), rss * left
+            outputs -= overlap * (axis.conj().mT @ fit.residual)
             freedom = freedom - squared_norms(overlap)
 
+    def _begin(self, fit: Fit) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """Return a basis of the atoms, the residual's beams, and each beam's free energy."""
+        outputs = self._through_beams(fit.cells, fit.residual)
+        basis = np.linalg.qr(fit.atoms)[0] if fit.size > 1 else fit.atoms
+        if fit.size == 0:
+            return basis, outputs, np.ones(outputs.shape[:3])
+        return basis, outputs, 1 - squared_norms(self._through_beams(fit.cells, basis))
 
-def _gains(powers: FloatArray, freedom: FloatArray) -> FloatArray:
-    return np.asarray(powers / np.where(freedom > MIN_FREEDOM, freedom, np.inf))
+    def _through_beams(self, cells: IntArray, vectors: ComplexArray) -> ComplexArray:
+        mixing = of_cells(self._fitter.mixing, cells)
+        if mixing is None:
+            return self._manifold.scan(vectors)
+        adjoint = mixing.conj() if mixing.shape[-1] == 1 else mixing.conj().mT
+        lengths = self._lengths if len(self._lengths) == 1 else self._lengths[cells]
+        return np.asarray(self._manifold.scan(multiply(adjoint, vectors)) / lengths)
+
+    @cached_property
+    def _lengths(self) -> FloatArray:
+        """The lengths of the grid's steering vectors after mixing."""
+        mixing = self._fitter.mixing
+        assert mixing is not None
+        if mixing.shape[-1] == 1:
+            norms = self._manifold.weighted_norms(np.abs(mixing) ** 2)
+        else:
+            norms = squared_norms(self._manifold.scan(mixing.conj().mT))
+        return np.sqrt(norms + 1e-200)[..., None]
+
+
+def _shares(outputs: ComplexArray, freedom: FloatArray, rss: FloatArray) -> FloatArray:
+    """Return the (C, F, G) share of the residual that each grid point would explain."""
+    room = np.where(freedom > MIN_FREEDOM, freedom, np.inf)
+    return np.minimum(squared_norms(outputs) / room / rss[..., None], 1)
+
+
+def _pooled(shares: FloatArray) -> FloatArray:
+    """Return the one share that, in every band, would lower the loss as much as these do."""
+    if shares.shape[1] == 1:
+        return shares[:, 0]
+    return np.asarray(-np.expm1(np.log1p(-shares * (1 - 1e-12)).mean(axis=1)))

@@ -8,7 +8,8 @@ from scipy.optimize import linear_sum_assignment
 
 from pyctrex._utils.checks import check_real
 from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex.doa.arrays import LinearArray, SensorArray, manifold_of, real_vector
+from pyctrex.doa.arrays import SensorArray, manifold_of
+from pyctrex.doa.manifolds import CurveManifold, LineManifold
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Score:
         The share of true directions that are matched; 0 if there are none.
     pairs : ndarray of shape (matches, 2)
         Each match's 0-based index among the estimates and among the true directions.
-    errors : ndarray of shape (matches,)
+    errors : ndarray of shape (matches,) or (matches, 2)
         Estimate minus truth for each match, in the unit of the angles.
     """
 
@@ -45,11 +46,12 @@ def score(
     ----------
     angles, truth : array_like of shape (Q,) and (Q_true,)
         For a line array, degrees from broadside, positive towards increasing position. For a
-        `CustomArray`, values of its parameter.
-    array : ULA, LinearArray or CustomArray
+        `CustomArray`, values of its parameter. Off a line, rows of azimuth and elevation.
+    array : SensorArray
     tolerance : float, optional
-        The largest error of a match, in the unit of the angles. The default is half the way
-        from a beam's peak to its first null: 1/M in sin θ on a half-wavelength ULA.
+        The largest error of a match, in the unit of the angles; off a line, along a great circle.
+        The default is half the way from a beam's peak to its first null: 1/M in sin θ on a
+        half-wavelength ULA.
 
     Returns
     -------
@@ -62,23 +64,25 @@ def score(
     >>> round(result.FDP, 2), result.TPP, result.errors.round(1)
     (0.67, 0.5, array([-0.1]))
     """
-    found, true = real_vector("angles", angles), real_vector("truth", truth)
     manifold = manifold_of(array)
-    errors = found[:, None] - true
-    # On a ring 359° is next to 1°, but on a line -90° and 90° are opposite directions.
-    if manifold.periodic and not isinstance(array, LinearArray):
-        period = manifold.high - manifold.low
-        errors -= period * np.round(errors / period)
+    found, true = array._check_angles("angles", angles), array._check_angles("truth", truth)
+    errors = manifold.difference(found[:, None], true)
+    if array._frame is not None and array._frame.rank > 1:
+        cosines = array._frame.directions(found) @ array._frame.directions(true).T
+        distances = np.degrees(np.arccos(cosines.clip(-1, 1)))
+    else:
+        errors = errors[..., 0]
+        distances = np.abs(errors)
     if tolerance is None:
         distances = _beam_distances(found, true, array)
     else:
-        distances = np.abs(errors) / check_real("tolerance", tolerance, 0, strict=True)
+        distances = distances / check_real("tolerance", tolerance, 0, strict=True)
     near = distances <= 1 + 1e-9
-    rows, columns = linear_sum_assignment(np.where(near, distances, 2.0 + true.size))
+    rows, columns = linear_sum_assignment(np.where(near, distances, 2.0 + len(true)))
     pairs = np.column_stack([rows, columns])[near[rows, columns]]
     return Score(
-        FDP=(found.size - len(pairs)) / max(found.size, 1),
-        TPP=len(pairs) / max(true.size, 1),
+        FDP=(len(found) - len(pairs)) / max(len(found), 1),
+        TPP=len(pairs) / max(len(true), 1),
         pairs=pairs,
         errors=errors[pairs[:, 0], pairs[:, 1]],
     )
@@ -88,11 +92,13 @@ def _beam_distances(found: FloatArray, true: FloatArray, array: SensorArray) -> 
     """Return all pairwise distances in units of two grid steps."""
     manifold = manifold_of(array)
     first, second = manifold.from_angles(found)[:, None], manifold.from_angles(true)
-    if isinstance(array, LinearArray):
-        return np.asarray(np.abs(first - second) / (manifold.edges[2] - manifold.edges[0]))
-    if manifold.periodic:
-        return manifold.steps_between(manifold.confine(first), manifold.confine(second)) / 2
-    # Clipping to the limits must not bring a direction outside them any nearer.
-    outside = np.abs(first - manifold.confine(first)) + np.abs(second - manifold.confine(second))
-    steps = manifold.steps_between(first, second) + outside / np.diff(manifold.edges).min()
-    return np.asarray(steps / 2)
+    if isinstance(manifold, LineManifold):  # whose ends are opposite directions, even if alike
+        return np.asarray(np.abs(first - second)[..., 0] / (manifold.edges[2] - manifold.edges[0]))
+    steps = manifold.steps_between(manifold.confine(first), manifold.confine(second))
+    if isinstance(manifold, CurveManifold) and not manifold.periodic:
+        # Clipping to the limits must not bring a direction outside them any nearer.
+        outside = np.abs(first - manifold.confine(first)) + np.abs(
+            second - manifold.confine(second)
+        )
+        steps = steps + outside[..., 0] / np.diff(manifold.edges).min()
+    return steps / 2

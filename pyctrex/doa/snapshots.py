@@ -1,61 +1,172 @@
-"""Check what the sensors recorded, and bring it to a safe scale."""
+"""Check what the sensors recorded, and bring it to a safe scale and a small size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyctrex._utils.checks import check_int
+from pyctrex._utils.fields import Stamped
 from pyctrex._utils.inputs import as_numeric, require_finite
-from pyctrex._utils.numerics import Array, ComplexArray
+from pyctrex._utils.numerics import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from pyctrex.doa.fitting import energies
+
+# Relative errors of a covariance up to this size are rounding, perhaps in single precision.
+ROUNDING = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshots:
-    """The data, divided by a power of two so that its squares neither overflow nor vanish."""
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Covariance(Stamped):
+    """A sample covariance, which stands in for the snapshots that it was formed from.
 
-    values: ComplexArray  # (M, N)
-    exponent: int
-    is_vector: bool
+    Parameters
+    ----------
+    R : array_like of shape (M, M)
+        The mean of y yᴴ over the snapshots: ``Y @ Y.conj().T / snapshots``. Its transpose mirrors
+        all directions.
+    snapshots : int
+        How many independent snapshots were averaged. For a correlator, that is the bandwidth
+        times the duration.
 
-    @property
-    def is_real(self) -> bool:
-        """Whether the data is real, up to one common phase, and not all zero."""
-        flat = self.values.ravel()
-        return bool(abs(flat @ flat) > (1 - 1e-10) * np.vdot(flat, flat).real)
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pyctrex import doa
+    >>> array = doa.ULA(8)
+    >>> a = array.steering(20)
+    >>> R = np.outer(a, a.conj()) + np.eye(8)
+    >>> doa.estimate(doa.Covariance(R, 1000), array, seed=1).angles.round(1)
+    array([20.])
+    """
 
-    def restore(self, amplitudes: ComplexArray) -> ComplexArray:
-        """Give (Q, N) amplitudes the scale and the number of axes of the user's data."""
-        restored = _times_power_of_two(amplitudes, self.exponent)
-        return restored[:, 0] if self.is_vector else restored
+    _FORMAT = "pyctrex.doa.covariance"
+
+    R: ComplexArray
+    snapshots: int
+
+    def __init__(self, R: ArrayLike, snapshots: int) -> None:
+        vars(self).update(
+            R=check_covariance("R", R), snapshots=check_int("snapshots", snapshots, 1)
+        )
+
+    def __repr__(self) -> str:
+        return f"Covariance({len(self.R)} sensors, {self.snapshots} snapshots)"
 
 
-def check_snapshots(y: ArrayLike, num_sensors: int) -> Snapshots:
-    """Return `y` as an (M, N) complex copy; a (1, M) row is one snapshot."""
+def check_covariance(name: str, value: ArrayLike) -> Array:
+    """Return a read-only copy of a Hermitian, positive semi-definite matrix."""
+    matrix = as_numeric(name, value)
+    if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or len(matrix) < 2:
+        raise ValueError(f"{name} must be a square matrix of two sensors or more: {matrix.shape}.")
+    require_finite(name, matrix)
+    matrix = matrix.astype(np.complex128)
+    if np.abs(matrix - matrix.conj().T).max() > ROUNDING * np.abs(matrix).max():
+        raise ValueError(
+            f"{name} is not Hermitian, so it is no covariance. Form it as Y @ Y.conj().T / N, "
+            "and fill in both triangles."
+        )
+    matrix = matrix / 2 + matrix.conj().T / 2
+    powers = np.linalg.eigvalsh(matrix)
+    if powers[0] < -ROUNDING * powers[-1]:
+        raise ValueError(
+            f"{name} has a negative eigenvalue, {powers[0]:.3g}, so it is no covariance. Keep its "
+            "diagonal, and subtract no noise from it."
+        )
+    matrix.flags.writeable = False
+    return matrix
+
+
+class Snapshots(NamedTuple):
+    """C cells of data, each divided by a power of two so that its squares are safe."""
+
+    columns: ComplexArray  # (C, F, M, n ≤ M): Z with Z Zᴴ = Y Yᴴ
+    shifted: ComplexArray  # (C, F, M, n): S with S Zᴴ = Σ y[t + 1] y[t]ᴴ
+    length: FloatArray  # (C,) snapshots in a band
+    is_real: BoolArray  # (C,) up to one common phase
+    exponent: IntArray  # (C,)
+    smear: FloatArray  # (C, F) the share of a source that one steering vector may miss
+    values: ComplexArray | None  # (C, M, N) narrowband snapshots, if they are known
+
+    @classmethod
+    def of_values(cls, values: Array) -> "Snapshots":
+        """Prepare finite (C, M, N) snapshots."""
+        values, exponent = normalise(values)
+        flat = values.reshape(len(values), -1)
+        is_real = np.abs(np.vecdot(flat.conj(), flat)) > (1 - 1e-10) * energies(values)
+        count, smear = np.full(len(values), float(values.shape[2])), np.zeros((len(values), 1))
+        return cls(*compress(values[:, None]), count, is_real, exponent, smear, values)
+
+    @classmethod
+    def of_covariances(cls, cells: Sequence[Covariance]) -> "Snapshots":
+        """Prepare covariances of one size."""
+        matrices, exponent = normalise(np.array([cell.R for cell in cells]))
+        count = np.array([float(cell.snapshots) for cell in cells])
+        columns = _root(matrices * (count * 2.0 ** (exponent % 2))[:, None, None])[0][:, None]
+        is_real = (energies(matrices.imag) < 1e-20 * energies(matrices)) & matrices.any(axis=(1, 2))
+        smear = np.zeros((len(cells), 1))
+        return cls(columns, 0 * columns, count, is_real, exponent // 2, smear, None)
+
+
+def check_snapshots(y: ArrayLike | Covariance, num_sensors: int) -> tuple[Snapshots, bool]:
+    """Return `y` as one cell, and whether it was a vector; a (1, M) row is one."""
+    if isinstance(y, Covariance):
+        if len(y.R) != num_sensors:
+            raise ValueError(f"y is a {y!r}, but the array has {num_sensors} sensors.")
+        return Snapshots.of_covariances([y]), True
     values = as_numeric("y", y)
     is_vector = values.shape in ((num_sensors,), (1, num_sensors))
-    if not is_vector and not (values.ndim == 2 and len(values) == num_sensors and values.size):
+    block = check_channels("y", values.reshape(-1, 1) if is_vector else values, num_sensors)
+    return Snapshots.of_values(block[None]), is_vector
+
+
+def check_channels(name: str, value: ArrayLike, num_sensors: int) -> Array:
+    """Return finite samples with a row for each sensor."""
+    values = as_numeric(name, value)
+    if not (values.ndim == 2 and len(values) == num_sensors and values.size):
         hint = ""
         if values.ndim == 2 and values.size and values.shape[1] == num_sensors:
-            hint = " Its transpose, y.T, would fit."
+            hint = f" Its transpose, {name}.T, would fit."
         raise ValueError(
-            f"y has shape {values.shape}, but the array has {num_sensors} sensors and axis 0 holds "
-            f"the sensors: give shape ({num_sensors},) or ({num_sensors}, snapshots).{hint}"
+            f"{name} has shape {values.shape}, but the array has {num_sensors} sensors and axis 0 "
+            f"holds the sensors: give shape ({num_sensors}, samples).{hint}"
         )
-    require_finite("y", values)
-    block = np.asarray(values, dtype=np.complex128).reshape(num_sensors, -1)
-    exponent = int(np.frexp(max(np.abs(block.real).max(), np.abs(block.imag).max()))[1])
-    return Snapshots(_times_power_of_two(block, -exponent), exponent, is_vector)
+    require_finite(name, values)
+    return values
 
 
-def compress(snapshots: ComplexArray) -> ComplexArray:
-    """Return at most M columns Z, independent if there are several, with Z Zᴴ = Y Yᴴ."""
-    if snapshots.shape[1] == 1:
-        return snapshots
-    powers, directions = np.linalg.eigh(snapshots @ snapshots.conj().T)
-    kept = powers > 1e-14 * powers[-1]
-    return np.asarray(directions[:, kept] * np.sqrt(powers[kept]))
+def compress(snapshots: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Return the `columns` and `shifted` of a stack of (M, N) snapshots."""
+    if snapshots.shape[-1] <= snapshots.shape[-2]:
+        return snapshots, np.concatenate([snapshots[..., 1:], 0 * snapshots[..., :1]], axis=-1)
+    adjoint = snapshots.conj().mT
+    columns, powers = _root(snapshots @ adjoint)
+    lagged = snapshots[..., 1:] @ adjoint[..., :-1, :]
+    return columns, lagged @ columns / np.where(powers > 0, powers, np.inf)[..., None, :]
 
 
-def _times_power_of_two(values: Array, exponent: int) -> ComplexArray:
+def _root(matrices: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """Return Z with orthogonal columns and Z Zᴴ equal to the matrices, and the eigenvalues."""
+    powers, axes = np.linalg.eigh(matrices)
+    powers = np.where(powers > 1e-14 * powers[..., -1:], powers, 0)
+    return axes * np.sqrt(powers)[..., None, :], powers
+
+
+def independent_share(correlation: Array) -> FloatArray:
+    """Return what a snapshot is worth in an AR(1) series with this correlation at lag one."""
+    squared = np.minimum(np.abs(correlation) ** 2, 1)
+    return np.asarray((1 - squared) / (1 + squared))
+
+
+def normalise(values: Array) -> tuple[ComplexArray, IntArray]:
+    """Return a complex copy with each matrix of a stack scaled to about 1, and the exponents."""
     parts = np.ascontiguousarray(values, dtype=np.complex128).view(np.float64)
-    return np.asarray(np.ldexp(parts, exponent).view(np.complex128))
+    exponent = np.frexp(np.abs(parts).max(axis=(1, 2)))[1].astype(np.intp)
+    return rescale(parts.view(np.complex128), -exponent), exponent
+
+
+def rescale(values: Array, exponent: IntArray) -> ComplexArray:
+    """Multiply each matrix of a stack by a power of two, which is exact."""
+    parts = np.ascontiguousarray(values, dtype=np.complex128).view(np.float64)
+    return np.asarray(np.ldexp(parts, exponent[:, None, None]).view(np.complex128))

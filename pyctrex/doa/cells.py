@@ -1,0 +1,298 @@
+"""`estimate_many`: many cells or time windows in one call."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from pyctrex._utils.checks import check_flag, check_int, check_real
+from pyctrex._utils.fields import Stamped
+from pyctrex._utils.inputs import as_numeric, require_finite, warn
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
+from pyctrex._utils.progress import progress_bar
+from pyctrex._utils.seeds import Seed, as_generator, split
+from pyctrex.doa.arrays import SensorArray, manifold_of, real_vector
+from pyctrex.doa.estimation import locate
+from pyctrex.doa.geometry import Geometry
+from pyctrex.doa.noise import Noise, NoiseLike, check_noise
+from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.pvalues import RISK
+from pyctrex.doa.reporting import Search
+from pyctrex.doa.result import DOAResult, format_rows, plural
+from pyctrex.doa.snapshots import Covariance, Snapshots, check_channels
+from pyctrex.doa.source_path import search_width
+from pyctrex.doa.wideband import Splitter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The cells of a batch advance together. Its arrays hold about this many numbers at most.
+BATCH_NUMBERS = 2**19
+MAX_BATCH = 1000
+SHOWN_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DOASeries(Stamped):
+    """What `estimate_many` found. ``series[i]`` is the `DOAResult` of cell i.
+
+    Attributes
+    ----------
+    results : tuple of DOAResult
+    times : ndarray of shape (cells,), or None
+        The middle of each window, or the times that were given.
+    """
+
+    _FORMAT = "pyctrex.doa.series"
+
+    results: tuple[DOAResult, ...]
+    times: FloatArray | None
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __getitem__(self, cell: int) -> DOAResult:
+        return self.results[cell]
+
+    def __iter__(self) -> Iterator[DOAResult]:
+        return iter(self.results)
+
+    @property
+    def counts(self) -> IntArray:
+        """The number of sources in each cell."""
+        return np.array([len(result.angles) for result in self])
+
+    def table(self) -> dict[str, Array]:
+        """Return named columns with a row for each source, as `pandas.DataFrame` takes them.
+
+        `power_db` is relative to the strongest source of the same cell, and `absolute_db` to one
+        squared unit of the data.
+        """
+        cells = np.arange(len(self)).repeat(self.counts)
+        tables = [result.table() for result in self]
+        columns: dict[str, Array] = {"cell": cells}
+        if self.times is not None:
+            columns["time"] = self.times[cells]
+        columns |= {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        strongest = np.array([result.strongest_db for result in self])
+        return columns | {"absolute_db": columns["power_db"] + strongest[cells]}
+
+    def summary(self) -> str:
+        """Return the counts and the first rows of the table."""
+        counts = self.counts
+        lines = [
+            f"{plural(counts.sum(), 'source')} in {np.count_nonzero(counts):,} of "
+            f"{plural(len(self), 'cell')}, at target FDR {self[0].tFDR:g} in each"
+        ]
+        if counts.any():
+            first = {name: values[:SHOWN_ROWS] for name, values in self.table().items()}
+            lines += format_rows(first, self[0].array)
+        if counts.sum() > SHOWN_ROWS:
+            lines.append(f"These are the first {SHOWN_ROWS} rows of the table.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sources' bearings against time, or the cell, on `ax` or on a new figure."""
+        from pyctrex.doa.plotting import plot_bearings
+
+        return plot_bearings(self, ax)
+
+
+def estimate_many(
+    cells: ArrayLike | Sequence[Covariance],
+    array: SensorArray | Geometry,
+    tFDR: float = 0.1,
+    *,
+    window: float | None = None,
+    step: float | None = None,
+    times: ArrayLike | None = None,
+    rate: float | None = None,
+    band: Sequence[float] | None = None,
+    carrier: float = 0.0,
+    noise: NoiseLike = "white",
+    dynamic_range_db: float | None = None,
+    K: int = 20,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> DOASeries:
+    """Find directions in each of many cells, such as a radar's range bins or windows of time.
+
+    Each cell is treated as by `estimate`, or with `band` as by `estimate_wideband`, but small
+    cells run many times faster than in a loop. The target holds for each cell by itself: where
+    most cells are empty, the share of false rows in the whole table can be higher.
+
+    Parameters
+    ----------
+    cells : array_like of shape (cells, M) or (cells, M, snapshots), or a list of Covariance
+        With `window`, one recording of shape (M, samples).
+    array : SensorArray, or with `band` a Geometry
+    tFDR : float, default 0.1
+    window, step : float, optional
+        Cut the recording into windows of this length, which start a `step` apart; by default they
+        do not overlap. Both are in seconds if `rate` is given, and else in samples. Samples after
+        the last whole window are not used.
+    times : array_like of shape (cells,), optional
+        For the table and the plot.
+    rate, band, carrier
+        As in `estimate_wideband`.
+    noise, dynamic_range_db, K, seed
+        As in `estimate`. Measured noise holds for all cells, up to its scale.
+    n_jobs : int, optional
+        The number of worker processes; -1 for all cores. The default is one, or whatever an
+        enclosing `joblib.parallel_config` says, such as ``backend="dask"``. Results do not
+        depend on it.
+    verbose : bool
+        Show a progress bar, on a terminal or in a notebook.
+
+    Returns
+    -------
+    DOASeries
+
+    Warns
+    -----
+    UserWarning
+        As `estimate` does, but once for each kind of fault.
+
+    References
+    ----------
+    J. Machkour, M. Muma and D. P. Palomar, "The terminating-random experiments selector", Signal
+    Processing 231, 2025: the vote and its calibration.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pyctrex import doa
+    >>> array = doa.ULA(8)
+    >>> noise = np.random.default_rng(1).normal(size=(3, 8, 2)) @ [1e-3, 1e-3j]
+    >>> series = doa.estimate_many(array.steering([10, 20, 30]).T + noise, array, seed=1)
+    >>> series.counts, series.table()["angle"].round()
+    (array([1, 1, 1]), array([10., 20., 30.]))
+    """
+    from joblib import Parallel, delayed
+
+    search = Search.checked(tFDR, K, dynamic_range_db)
+    if n_jobs is not None and check_int("n_jobs", n_jobs, -1) == 0:
+        raise ValueError("n_jobs must be a positive number of workers, or -1 for all cores.")
+    prepare = _preparer(array, rate, band, carrier, noise)
+    stack: Array | list[Covariance]
+    if window is not None:
+        stack, moments = _windows(cells, array.num_sensors, window, step, rate)
+    elif step is None:
+        stack, moments = _check_cells(cells, array.num_sensors, band is not None), None
+    else:
+        raise ValueError("step is the distance between windows, so it needs window.")
+    moments = moments if times is None else real_vector("times", times)
+    if moments is not None and len(moments) != len(stack):
+        raise ValueError(f"times has {len(moments)} entries, but there are {len(stack)} cells.")
+
+    search = search._replace(risk=RISK / len(stack))
+    batches = spans(len(stack), 1 if isinstance(array, Geometry) else _batch_size(stack, array, K))
+    streams = split(as_generator(seed), len(batches))
+    tasks = (
+        delayed(_run)(prepare, stack[batch], search, rng)
+        for batch, rng in zip(batches, streams, strict=True)
+    )
+    results: list[DOAResult] = []
+    show = check_flag("verbose", verbose)
+    with progress_bar(show, total=len(stack), label="Directions", unit="cell") as bar:
+        for found in Parallel(n_jobs, return_as="generator")(tasks):
+            results += found
+            bar.update(len(found))
+    _warn_once_each(results)
+    return DOASeries(tuple(results), moments)
+
+
+def _run(
+    prepare: Callable[[Any], ArrayProblem], batch: Any, search: Search, rng: np.random.Generator
+) -> list[DOAResult]:
+    results = locate(prepare(batch), search, rng)
+    if isinstance(batch, list) or batch.ndim == 2:
+        return [replace(result, amplitudes=result.amplitudes[:, 0]) for result in results]
+    return results
+
+
+def _preparer(
+    array: Any, rate: Any, band: Sequence[float] | None, carrier: float, noise: NoiseLike
+) -> Callable[[Any], ArrayProblem]:
+    """Check the array and the noise, and return what turns a batch of cells into a problem."""
+    if band is not None:
+        return partial(_wideband, Splitter(array, rate, band, carrier, noise))
+    if isinstance(array, Geometry):
+        raise TypeError("A Geometry needs a rate and a band, or else pass geometry.at(frequency).")
+    return partial(_narrowband, array, check_noise(noise, manifold_of(array).num_sensors))
+
+
+def _narrowband(array: SensorArray, noise: Noise, batch: Array | list[Covariance]) -> ArrayProblem:
+    if isinstance(batch, list):
+        return ArrayProblem(Snapshots.of_covariances(batch), array, noise)
+    return ArrayProblem(Snapshots.of_values(np.atleast_3d(batch)), array, noise)
+
+
+def _wideband(splitter: Splitter, batch: Array) -> ArrayProblem:
+    return splitter.problem(batch[0])
+
+
+def _batch_size(stack: Array | list[Covariance], array: SensorArray, K: int) -> int:
+    manifold, sensors = manifold_of(array), array.num_sensors
+    length = sensors if isinstance(stack, list) else stack[0].size // sensors
+    scan = len(manifold.grid) * search_width(manifold) * max(min(length, sensors), 4)
+    return min(BATCH_NUMBERS // max(scan, sensors * length, 10 * K), MAX_BATCH)
+
+
+def _check_cells(cells: Any, sensors: int, is_wideband: bool) -> Array | list[Covariance]:
+    if isinstance(cells, Covariance):
+        raise TypeError("cells must be a list of Covariance; for a single one, use estimate.")
+    if isinstance(cells, list | tuple) and any(isinstance(cell, Covariance) for cell in cells):
+        if is_wideband or not all(isinstance(c, Covariance) and len(c.R) == sensors for c in cells):
+            raise ValueError(
+                f"If one cell is a Covariance, all must be, of {sensors} sensors and with no band."
+            )
+        return list(cells)
+    stack = as_numeric("cells", cells)
+    if stack.ndim not in (2 + is_wideband, 3) or stack.shape[1] != sensors or not stack.size:
+        single = "" if is_wideband else f"(cells, {sensors}) or "
+        raise ValueError(
+            f"cells has shape {stack.shape}, but the array has {sensors} sensors: give shape "
+            f"{single}(cells, {sensors}, samples), or one recording of shape ({sensors}, samples) "
+            "and a window."
+        )
+    require_finite("cells", stack)
+    return stack
+
+
+def _windows(
+    cells: Any, sensors: int, window: float, step: float | None, rate: float | None
+) -> tuple[Array, FloatArray]:
+    """Return a (cells, M, length) view of a recording, and the time at each window's middle."""
+    recording = check_channels("cells", cells, sensors)
+    per_unit = 1 if rate is None else check_real("rate", rate, 0, strict=True)
+    length = round(check_real("window", window, 0, strict=True) * per_unit)
+    hop = length if step is None else round(check_real("step", step, 0, strict=True) * per_unit)
+    if not 1 <= length <= recording.shape[1] or hop < 1:
+        raise ValueError(
+            f"window and step come to {length:,} and {hop:,} samples, but each must be at least 1, "
+            f"and the recording has {recording.shape[1]:,}. With a rate they are in seconds."
+        )
+    stack = sliding_window_view(recording, length, axis=1)[:, ::hop].swapaxes(0, 1)
+    return stack, (hop * np.arange(len(stack)) + length / 2) / per_unit
+
+
+def _warn_once_each(results: list[DOAResult]) -> None:
+    counts: Counter[str] = Counter()
+    first: dict[str, tuple[int, str]] = {}
+    for cell, result in enumerate(results):
+        for kind, note in {re.split("[:,]", note)[0]: note for note in result.notes}.items():
+            counts[kind] += 1
+            first.setdefault(kind, (cell, note))
+    for kind, (cell, note) in first.items():
+        warn(f"In {counts[kind]:,} of {plural(len(results), 'cell')}, first in cell {cell}: {note}")

@@ -1,0 +1,222 @@
+"""Checks of a final fit against the model, which name a cause and a remedy.
+
+Each check yields the rows that it faults, with a message. The words of a message before its first
+colon or comma are the same for all cells, so that `estimate_many` can count them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betainc, gammainc
+
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
+from pyctrex.doa.fitting import Fit, Fitter, energies, multiply, of_cells
+from pyctrex.doa.manifolds import LineManifold
+from pyctrex.doa.noise import MIN_SNAPSHOTS, fit_diffuse, fit_neighbours, fit_unequal, fit_white
+from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.snapshots import independent_share
+
+# A side lobe with more than this share of the beam's power earns a warning.
+TWIN_CORRELATION = 0.95
+# Comparing noise models takes time as the cube of the number of sensors.
+MAX_SENSORS = 256
+
+Findings = Iterator[tuple[int, str]]
+
+MISFIT = (
+    "The data do not fit the array: they hold strong structure that no direction explains. Check "
+    "the order of the channels, their phases (Geometry takes gains), and the units: a LinearArray "
+    "takes wavelengths, and a Geometry metres and hertz. If the structure is noise, pass a "
+    "source-free recording as noise."
+)
+IMPERFECT = (
+    "The sources do not fit the array fully: what they leave is not white noise, so weak ones may "
+    "be false. Gain errors, mutual coupling, echoes and coloured noise all do this. Give Geometry "
+    "the gains or the coupling matrix, pass a source-free recording as noise, or set "
+    "dynamic_range_db."
+)
+DIFFUSE = (
+    "The noise looks diffuse: it comes from all sides and is correlated between sensors, which "
+    "makes false sources. Pass noise='diffuse', or a source-free recording as noise."
+)
+CORRELATED = (
+    "The noise is correlated between neighbouring sensors, which makes false sources. Pass a "
+    "source-free recording or its covariance as noise."
+)
+OFFSET = (
+    "The data hold a constant offset: unless it is a source whose phase never changes, it makes a "
+    "false one, often at broadside. Subtract it with y - y.mean(axis=1, keepdims=True)."
+)
+TWIN = (
+    "A source may be ambiguous: the array responds almost alike at {}, where it is reported, and "
+    "at {}. If you know the sector of your sources, make it the limits of a CustomArray; otherwise "
+    "it takes closer sensors."
+)
+REAL = (
+    "y is real, so a source cannot be told from its mirror image (θ from −θ), and both are "
+    "reported. Pass complex (I/Q) samples if you have them, or use estimate_wideband."
+)
+
+
+def diagnose(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
+    """Check fits of one size against the array and the noise model."""
+    is_misplaced = _is_beyond_endfire(fit, problem, risk)
+    has_offset = _has_offset(fit, problem, risk)
+    if fit.size == 0:
+        is_misplaced |= _has_even_moduli(fit, problem, risk)
+    yield from _each(is_misplaced, MISFIT)
+    yield from _each(has_offset, OFFSET)
+    if (rest := np.flatnonzero(~is_misplaced & ~has_offset)).size:
+        yield from ((rest[row], text) for row, text in _noise(fit.take(rest), problem, risk))
+
+
+def _each(marked: BoolArray, message: str) -> Findings:
+    return ((row, message) for row in np.flatnonzero(marked).tolist())
+
+
+def _noise(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
+    """Test that the residual is white, and look for a kind of noise that explains why not."""
+    judge = problem.judge
+    # A wave that fits no direction may be a tone, which must not pass for one repeated snapshot.
+    looks = judge.looks(fit) if fit.size else _typical_looks(fit.cells, problem)
+    misfit = judge.sphericity(fit, looks) < risk
+    # Many sources can absorb whatever is not white.
+    suspect = (misfit | (3 * fit.size > judge.num_sensors)) & (looks >= MIN_SNAPSHOTS)
+    suspect &= ~problem.fitter.is_exact(fit)
+    if suspect.any() and problem.noise.name == "white" and 2 < judge.num_sensors <= MAX_SENSORS:
+        rows = np.flatnonzero(suspect)
+        for row, text in _better_noise(fit.take(rows), problem, looks[rows], misfit[rows], risk):
+            misfit[rows[row]] = False
+            yield rows[row], text
+    yield from _each(misfit, IMPERFECT if fit.size else MISFIT)
+
+
+def _better_noise(
+    fit: Fit, problem: ArrayProblem, looks: FloatArray, misfit: BoolArray, risk: float
+) -> Findings:
+    """Name the kind of noise under which the data has a clearly shorter description."""
+    live = problem.live
+    columns, among = problem.raw.columns[fit.cells][:, :, live], np.ix_(live, live)
+    white, factors = fit_white(columns, looks)
+    unequal, variances = fit_unequal(columns, looks)
+    distances = problem.array._distances()
+    lengths = [unequal, np.full_like(white, np.inf)]
+    if distances is None:
+        distances = np.abs(np.subtract.outer(*[np.arange(problem.array.num_sensors)] * 2))
+    else:
+        lengths[1] = fit_diffuse(columns, looks, problem.coherence()[:, live[:, None], live])[0]
+    lengths.append(fit_neighbours(columns, looks, distances[among]))
+    gains = (white - np.array(lengths)).sum(axis=2)
+    # Weak sources, too, are cheap to describe as noise, but then they make no axes of their own.
+    clear = (gains.max(axis=0) > -np.log(risk)) & (misfit | (factors.max(axis=1) >= fit.size - 1))
+    for row in np.flatnonzero(clear).tolist():
+        kind = gains[:, row].argmax()
+        yield row, _unequal(variances[row], live) if kind == 0 else (DIFFUSE, CORRELATED)[kind - 1]
+
+
+def _unequal(variances: FloatArray, channels: IntArray) -> str:
+    decibels = 10 * np.log10(variances / np.median(variances, axis=1, keepdims=True)).mean(axis=0)
+    order = np.argsort(-np.abs(decibels))
+    named = [
+        f"channel {channels[j]} is {abs(decibels[j]):.1f} dB "
+        + ("noisier" if decibels[j] > 0 else "quieter")
+        for j in order[:4]
+        if abs(decibels[j]) >= abs(decibels[order[0]]) / 2
+    ]
+    return (
+        f"The noise differs between channels: {', '.join(named)} than the median (counting from "
+        "0). That makes false sources. Pass noise='unequal', or leave out a faulty channel."
+    )
+
+
+def _typical_looks(cells: IntArray, problem: ArrayProblem) -> FloatArray:
+    """Return the independent snapshots by the mean lag correlation of all axes, weak or strong."""
+    columns, most = problem.raw.columns[cells].mT, problem.judge.num_snapshots[cells]
+    if columns.shape[2] < columns.shape[3]:  # not yet turned to their axes
+        return most.astype(float)
+    powers = squared_norms(columns)
+    lagged = np.vecdot(columns, problem.raw.shifted[cells].mT) / np.where(powers, powers, np.inf)
+    looks = most * independent_share(lagged.mean(axis=(1, 2)))
+    return np.where(most > columns.shape[3], np.maximum(looks, 1), most)
+
+
+def _has_offset(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark a mean that no source explains, or only one that reaches all sensors alike."""
+    values, judge = problem.raw.values, problem.judge
+    if values is None or values.shape[2] < MIN_SNAPSHOTS or problem.noise.name == "measured":
+        return np.zeros(len(fit.cells), bool)
+    count, whitener = values.shape[2], of_cells(problem.whitener, fit.cells)
+    looks = np.maximum(_typical_looks(fit.cells, problem), 1 + 1e-9)
+    mean = multiply(whitener, values[fit.cells].mean(axis=2)[:, None, :, None])
+    steady = fit.inverse @ (fit.atoms.conj().mT @ mean)
+    share = count * energies(mean - fit.atoms @ steady)[:, 0] / fit.rss[:, 0]
+    room = (judge.num_sensors - fit.size) * judge.kind[fit.cells]
+    # Noise that drifts slowly has a mean as well, so the margin is wide.
+    unexplained = betainc(room * (looks - 1), room, (1 - share / 2).clip(0, 1)) < risk
+    shares = count * squared_norms(steady) / np.maximum(squared_norms(fit.amplitudes), 1e-200)
+    is_steady = (1 - shares[:, 0].clip(0, 1)) ** (looks[:, None] / 2) < risk
+    ones = multiply(whitener, np.ones_like(mean))
+    is_alike = squared_norms(fit.atoms.conj().mT @ ones)[:, 0] > 0.8 * energies(ones)
+    unexplained &= ~problem.fitter.is_exact(fit)
+    return np.asarray(unexplained | (is_steady & is_alike).any(axis=1))
+
+
+def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark a snapshot that is equally strong on all sensors: a wave, whatever its phases."""
+    powers = squared_norms(problem.raw.columns[fit.cells, 0])[:, problem.live]
+    single = (problem.judge.num_snapshots[fit.cells] == 1) & powers.all(axis=1)
+    powers, sensors = powers + 1e-300, powers.shape[1]
+    spread = np.log(powers.mean(axis=1)) - np.log(powers).mean(axis=1)  # Bartlett's statistic
+    half_chi2 = sensors * spread.clip(0) / (1 + (sensors + 1) / (6 * sensors))
+    is_even = gammainc((sensors - 1) / 2, half_chi2) < risk
+    return np.asarray(single & is_even & (problem.noise.name == "white"))
+
+
+def _is_beyond_endfire(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark data whose strongest wave turns faster along a line than any direction allows."""
+    manifold, judge = problem.fitter.manifold, problem.judge
+    nothing = np.zeros(len(fit.cells), bool)
+    if not isinstance(manifold, LineManifold) or problem.fitter.mixing is not None:
+        return nothing
+    if (wide := manifold.stretched) is None:
+        return nothing
+    columns = problem.raw.columns[fit.cells]
+    places, heights = wide.peaks(squared_norms(wide.scan(columns))[:, 0], 1)
+    shares = 1 - heights / np.maximum(energies(columns), 1e-200)
+    p = judge.in_white_noise(fit.cells, 1, shares, judge.num_snapshots[fit.cells])[:, 0]
+    visible = np.ptp(manifold.positions) / np.ptp(wide.positions)
+    is_beyond = np.abs(places[:, 0, 0]) > visible + (wide.edges[1] - wide.edges[0])
+    # Sources can only imitate such a wave with huge amplitudes that nearly cancel.
+    is_forced = (fit.size == 0) | (energies(fit.amplitudes) > 2 * energies(columns))[:, 0]
+    return np.asarray(is_beyond & is_forced & (p * len(wide.grid) < risk))
+
+
+def ambiguities(
+    cells: IntArray, sources: FloatArray, reported: BoolArray, problem: ArrayProblem
+) -> Findings:
+    """Find the `reported` among (C, k, D) sources that might as well be somewhere else."""
+    manifold, unit = problem.fitter.manifold, problem.array.unit
+    if unit and (is_real := problem.raw.is_real[cells]).any():
+        is_aside = reported & (manifold.steps_between(sources, -sources) > 2)
+        yield from _each(is_real & is_aside.any(axis=1), REAL)
+    if isinstance(manifold, LineManifold) and manifold.high < 1 - 1e-9:
+        return  # the array warned when it was made
+    for points, is_reported in zip(sources.swapaxes(0, 1), reported.T, strict=True):
+        places, heights = manifold.side_lobes(points)
+        rows = np.flatnonzero(is_reported & (heights > 0.8 * TWIN_CORRELATION))
+        if not rows.size:
+            continue
+        # The grid may miss the top of a lobe.
+        fitter = Fitter(manifold, manifold.atoms(points[rows, None]))
+        twins = fitter.refine(fitter.at(np.arange(rows.size), places[rows, None]), 1e-3)
+        is_twin = twins.rss.mean(axis=1) < 1 - TWIN_CORRELATION
+        is_twin &= manifold.steps_between(twins.points[:, 0], points[rows]) > 2
+        for row, twin in zip(rows[is_twin], twins.points[is_twin, 0], strict=True):
+            first, second = (_words(manifold.to_angles(x), unit) for x in (points[row], twin))
+            yield row, TWIN.format(first, second)
+
+
+def _words(angles: Array, unit: str) -> str:
+    if len(angles) == 1:
+        return f"{angles[0]:.4g}{unit}"
+    return f"({', '.join(f'{angle:.4g}' for angle in angles)})"

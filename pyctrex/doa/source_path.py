@@ -1,0 +1,184 @@
+"""The dummy-free forward path of each cell: the best fit found with 0, 1, 2, … sources."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
+from pyctrex.doa.fitting import Fit, Fitter
+from pyctrex.doa.manifolds import Manifold
+from pyctrex.doa.pvalues import Judge, combine
+from pyctrex.doa.scanning import Scanner
+
+# Sources of like strength hide one another until most of them are fitted, so the path looks
+# this far past a source that seems to be noise. A path that can be no longer is run in full.
+PATIENCE = 10
+# Along the path a fit is good enough within this many noise variances of its optimum.
+TOLERANCE = 0.05
+# High side lobes mislead a greedy choice, so for such arrays up to this many fits of each size
+# are carried along. A uniform line needs one.
+MAX_WIDTH = 12
+RANKING_TOLERANCE = 1.0
+
+
+def search_width(manifold: Manifold) -> int:
+    """Return how many fits of each size are carried along."""
+    if manifold.num_bands > 1:  # side lobes move with the frequency, and the beam does not
+        return 1
+    least = 1 if manifold.dimension == 1 else 2  # a beam on one horizon spills over the other
+    return int(np.clip(100 * (manifold.side_lobe - 0.1), least, MAX_WIDTH))
+
+
+class Stage(NamedTuple):
+    """What is kept of all cells' fits of one size."""
+
+    points: FloatArray
+    rss: FloatArray
+    looks: FloatArray
+    p_values: FloatArray
+
+
+class SourcePath:
+    """Adds the best direction, refines all directions together, and repeats.
+
+    All cells take each step together, and a cell drops out when its path ends.
+
+    Attributes
+    ----------
+    stages : list of Stage
+        `stages[k]` has k sources.
+    lengths : ndarray of shape (C,)
+        The last stage of each cell.
+    """
+
+    def __init__(self, fitter: Fitter, judge: Judge, target: float) -> None:
+        self._fitter, self._judge, self._target = fitter, judge, target
+        self._scanner = Scanner(fitter)
+        self._width = search_width(fitter.manifold)
+        count = len(fitter.columns)
+        start = fitter.empty(np.arange(count))
+        self.stages = [Stage(start.points, start.rss, np.ones(count), np.ones(count))]
+        self.lengths = np.zeros(count, np.intp)
+        self._grow(start)
+
+    def p_values(self) -> FloatArray:
+        """Return each rank's p-value: its own or, if lower, that of a later rank; shape (C, R).
+
+        An early source looks weak while later ones are still in the residual. Once the last
+        source of a fit beats the dummies with the others fitted, those others count too.
+        """
+        p = np.column_stack([stage.p_values for stage in self.stages])
+        if self._width > 1:
+            rss, cells = np.hstack([stage.rss for stage in self.stages]), np.arange(len(p))
+            for size in range(2, len(self.stages)):
+                groups = self._judge.of_groups(cells, rss[:, : size + 1], self.stages[size].looks)
+                p[:, size] = np.maximum(p[:, size], groups)
+        p[np.arange(p.shape[1]) > self.lengths[:, None]] = 1
+        return np.minimum.accumulate(p[:, :0:-1], axis=1)[:, ::-1]
+
+    def _grow(self, best: Fit) -> None:
+        most = self._judge.most
+        goals = np.where(most <= PATIENCE, most, 1)
+        # The look ahead takes the noise for white, so where it is not, it would never give up.
+        found, patience = (
+            np.zeros_like(most),
+            np.where(self._judge.num_snapshots > 1, PATIENCE, most),
+        )
+        if self._judge.is_wideband:  # where sources do not hide one another
+            goals, patience = np.minimum(most, 2), 0 * most
+        runners_up = best.points[:, None][:, :0]
+        for size in range(int(most.max())):
+            cells = best.cells
+            going = (size < most[cells]) & (self.lengths[cells] == size)
+            going &= ~self._fitter.is_exact(best)
+            if (
+                unsure := going & (goals[cells] <= size) & (size < (found + patience)[cells])
+            ).any():
+                goals[cells[unsure]] = self._next_goals(best.take(unsure))
+            going &= goals[cells] > size
+            if not going.any():
+                return
+            best, runners_up = self._extend(best.take(going), runners_up[going])
+            independent = np.isfinite(best.loss)
+            best, runners_up = best.take(independent), runners_up[independent]
+            self.lengths[best.cells] = size + 1
+            promising = self._is_promising(size + 1, self._record(best))
+            if promising.any():
+                cells = best.cells[promising]
+                goals[cells] = np.maximum(goals[cells], size + 2)
+                found[cells] = size + 1
+                self._look_back(best.take(promising))
+
+    def _record(self, fit: Fit) -> FloatArray:
+        """Keep fits as the best of their size, and return their p-values."""
+        if fit.size == len(self.stages):
+            ones = np.ones(len(self.lengths))
+            points = np.zeros((len(ones), *fit.points.shape[1:]))
+            self.stages.append(Stage(points, self.stages[-1].rss.copy(), ones, ones.copy()))
+        looks = self._judge.looks(fit)
+        p = self._judge.p_value(self.stages[fit.size - 1].rss[fit.cells], fit, looks)
+        for kept, new in zip(self.stages[fit.size], (fit.points, fit.rss, looks, p), strict=True):
+            kept[fit.cells] = new
+        return p
+
+    def _next_goals(self, fit: Fit) -> IntArray:
+        """Return the first promising size that a rough look ahead finds, or else this one."""
+        # With nothing found yet there is time to look much further.
+        reach = PATIENCE if fit.size > 1 else 5 * PATIENCE
+        most, looks = self._judge.most[fit.cells], self._judge.num_snapshots[fit.cells]
+        goals = np.full(len(most), fit.size)
+        sizes = range(fit.size + 1, min(fit.size + reach, most.max()) + 1)
+        for ahead, shares in zip(sizes, self._scanner.look_ahead(fit), strict=False):
+            p = combine(self._judge.in_white_noise(fit.cells, ahead, shares, looks))
+            goals[self._is_promising(ahead, p) & (goals == fit.size) & (ahead <= most)] = ahead
+            if goals.min() > fit.size:
+                break
+        return goals
+
+    def _is_promising(self, size: int, p_values: FloatArray) -> BoolArray:
+        """Tell whether few enough grid points reach a p-value by chance for a vote to pass."""
+        return p_values * len(self._fitter.manifold.grid) < max(0.5, self._target * size)
+
+    def _extend(self, best: Fit, runners_up: FloatArray) -> tuple[Fit, FloatArray]:
+        """Return the best fits with one more source, and the points of those next in line."""
+        fitter, cells = self._fitter, best.cells
+        if self._width == 1:
+            points = self._scanner.extensions(best, 1)[1]
+            return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
+        parents = self._at_each(cells, np.concatenate([best.points[:, None], runners_up], axis=1))
+        losses, points = self._scanner.extensions(parents, self._width)
+        rows = np.arange(len(cells))[:, None]
+        order = np.argsort(losses.reshape(len(cells), -1), axis=1)[:, : 3 * self._width]
+        points = points.reshape(len(cells), -1, *points.shape[2:])[rows, order]
+        points = points[rows, np.argsort(self._repeats(points), kind="stable")[:, : self._width]]
+        fits = fitter.refine(self._at_each(cells, points), RANKING_TOLERANCE)
+        order = np.argsort(fits.loss.reshape(len(cells), -1)) + rows * points.shape[1]
+        return fitter.refine(fits.take(order[:, 0]), TOLERANCE), fits.points[order[:, 1:]]
+
+    def _at_each(self, cells: IntArray, points: FloatArray) -> Fit:
+        """Fit (C, width, k, D) points, with the rows of one cell next to one another."""
+        count, width, *shape = points.shape
+        return self._fitter.at(cells.repeat(width), points.reshape(count * width, *shape))
+
+    def _repeats(self, points: FloatArray) -> BoolArray:
+        """Mark the sets of (C, width, k, D) points that an earlier set of their cell matches."""
+        key = points @ np.sqrt(np.arange(1, points.shape[3] + 1))
+        points = np.take_along_axis(points, np.argsort(key)[..., None], axis=2)
+        apart = self._fitter.manifold.steps_between(points[:, :, None], points[:, None])
+        return np.asarray(np.tril(apart.max(axis=3) < 1, -1).any(axis=2))
+
+    def _look_back(self, fit: Fit) -> None:
+        """Improve the smaller fits by dropping an early pick that later ones made needless."""
+        fitter = self._fitter
+        fit = fit.take(fit.weakest() < fit.size - 1)
+        while fit.size > 1 and len(fit.cells):
+            smaller = fitter.refine(fitter.at(fit.cells, fit.without(fit.weakest())), TOLERANCE)
+            rival = np.log(self.stages[smaller.size].rss[fit.cells]).sum(axis=1)
+            better = smaller.loss < rival - fitter.noise_variances(2 * TOLERANCE)
+            if not better.any():
+                return
+            smaller = smaller.take(better)
+            self._record(smaller)
+            self._record(fit.take(better))
+            self.lengths[smaller.cells[fitter.is_exact(smaller)]] = smaller.size
+            fit = smaller

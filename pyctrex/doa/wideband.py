@@ -1,0 +1,232 @@
+"""`estimate_wideband`: cut a recording's spectrum into narrow bands, and search them as one.
+
+The whole recording is transformed once. Neighbouring Fourier coefficients are nearly independent
+and share one steering vector, so they serve as the snapshots of a band.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from pyctrex._utils.checks import check_real
+from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray
+from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex.doa.arrays import real_vector
+from pyctrex.doa.estimation import locate
+from pyctrex.doa.fitting import energies
+from pyctrex.doa.geometry import Geometry, TunedArray
+from pyctrex.doa.noise import MIN_SNAPSHOTS, Noise, NoiseLike, check_noise, measured
+from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.reporting import Search
+from pyctrex.doa.result import DOAResult
+from pyctrex.doa.snapshots import Covariance, Snapshots, check_channels, compress, normalise
+
+# The recording fades in and out over this share of its length each.
+FADE = 0.1
+# Bands are so narrow that one steering vector misses about this share of a source's energy,
+# as far as their number stays within these bounds.
+SMEAR = 3e-4
+MIN_BANDS, MAX_BANDS = 16, 256
+
+
+def estimate_wideband(
+    signals: ArrayLike,
+    geometry: Geometry,
+    tFDR: float = 0.1,
+    *,
+    rate: float,
+    band: Sequence[float],
+    carrier: float = 0.0,
+    noise: NoiseLike = "white",
+    dynamic_range_db: float | None = None,
+    K: int = 20,
+    seed: Seed = None,
+) -> DOAResult:
+    """Find the directions of sources in time series, as one list for a whole frequency band.
+
+    The number of sources is not needed. Each may have its own spectrum, and the noise may vary
+    with the frequency. FDR control rests on simulation.
+
+    Parameters
+    ----------
+    signals : array_like of shape (M, samples)
+        Real or complex, with the sensors on axis 0. The sources should not move.
+    geometry : Geometry
+    tFDR : float, default 0.1
+        The target for the expected share of false sources among those reported.
+    rate : float
+        Samples a second.
+    band : (float, float)
+        The lowest and highest frequency to use, in hertz.
+    carrier : float, default 0
+        For complex (I/Q) signals, the frequency that the receiver shifted to zero. `band` is in
+        the frequencies before that shift.
+    noise : {"white", "unequal", "diffuse"} or array_like, default "white"
+        As in `estimate`, but in each narrow band. A source-free recording has shape (M, samples)
+        and the same rate. A covariance holds for all frequencies.
+    dynamic_range_db, K, seed
+        As in `estimate`.
+
+    Returns
+    -------
+    DOAResult
+        Its `amplitudes` are each source's spectrum, at its `frequencies`.
+
+    References
+    ----------
+    J. Machkour, M. Muma and D. P. Palomar, "The terminating-random experiments selector", Signal
+    Processing 231, 2025: the vote and its calibration.
+
+    Examples
+    --------
+    Six microphones hear noise from an azimuth of 70°:
+
+    >>> import numpy as np
+    >>> from pyctrex import doa
+    >>> ring, rng = doa.Geometry.ring(6, 0.05, speed=343), np.random.default_rng(1)
+    >>> lead = ring.positions @ [np.cos(np.radians(70)), np.sin(np.radians(70)), 0] / 343
+    >>> shift = np.exp(2j * np.pi * np.outer(lead, np.fft.rfftfreq(8000, 1 / 16000)))
+    >>> signals = np.fft.irfft(shift * np.fft.rfft(rng.normal(size=8000)))
+    >>> signals += 0.3 * rng.normal(size=signals.shape)
+    >>> result = doa.estimate_wideband(signals, ring, rate=16000, band=(300, 3500), seed=1)
+    >>> result.azimuth.round()
+    array([70.])
+    """
+    search = Search.checked(tFDR, K, dynamic_range_db)
+    splitter = Splitter(geometry, rate, band, carrier, noise)
+    problem = splitter.problem(check_channels("signals", signals, geometry.num_sensors))
+    [result] = locate(problem, search, as_generator(seed))
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+class Splitter:
+    """Turns recordings from one geometry into problems with many narrow bands."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        rate: float,
+        band: Sequence[float],
+        carrier: float,
+        noise: NoiseLike,
+    ) -> None:
+        if not isinstance(geometry, Geometry):
+            raise TypeError(
+                f"A band of frequencies needs a Geometry, in metres; got {type(geometry).__name__}."
+            )
+        self._rate = check_real("rate", rate, 0, strict=True)
+        self._carrier = check_real("carrier", carrier, 0)
+        ends = real_vector("band", band)
+        if ends.size != 2 or not 0 <= ends[0] < ends[1]:
+            raise ValueError(f"band must be (low, high) in hertz, with 0 ≤ low < high: {band!r}.")
+        self._low, self._high = ends - self._carrier
+        if max(-self._low, self._high) > self._rate / 2 * (1 + 1e-9):
+            raise ValueError(
+                f"band is ({ends[0]:g}, {ends[1]:g}) Hz, but {rate:g} samples a second hold only "
+                f"{max(carrier - rate / 2, 0):g} to {carrier + rate / 2:g} Hz. For I/Q signals, "
+                "give the carrier."
+            )
+        self._array = TunedArray(geometry, float(ends.mean()))
+        # The variance of the phase across the sensors, for a frequency that is 1 Hz off.
+        spread = np.linalg.eigvalsh(np.cov(geometry.positions.T, bias=True))[-1]
+        self._dispersion = (2 * np.pi / geometry.speed) ** 2 * spread
+        self._noise: Noise | Array
+        if isinstance(noise, str | Covariance) or np.shape(noise)[1:] == (geometry.num_sensors,):
+            self._noise = check_noise(noise, geometry.num_sensors)
+        else:
+            self._noise = check_channels("noise", noise, geometry.num_sensors)
+
+    def problem(self, signals: Array) -> ArrayProblem:
+        """Return the problem of finite (M, samples) signals."""
+        if self._carrier and not np.iscomplexobj(signals):
+            raise ValueError("carrier is for complex (I/Q) signals, and these are real.")
+        scaled, exponent = normalise(signals[None])
+        values = scaled[0] if np.iscomplexobj(signals) else scaled[0].real
+        frequencies, spectrum, derivative, worth = self._transform(values)
+        edges = np.linspace(self._low, self._high, self._count_bands(len(frequencies)) + 1)
+        slots = _slots(frequencies, edges)
+        bands = _gather(spectrum, slots)
+        # Each band is steered at the mean frequency of its energy, which for a tone is the tone's.
+        centres, energy = (edges[1:] + edges[:-1]) / 2, energies(bands) + 1e-200
+        offsets = _gather(derivative, slots) - centres[:, None, None] * bands
+        shifts = np.vecdot(bands, offsets).real.sum(axis=1) / energy
+        shifts = shifts.clip(edges[0] - edges[1], edges[1] - edges[0])
+        variances = energies(offsets - shifts[:, None, None] * bands) / energy
+        data = Snapshots(
+            *compress(bands[None]),
+            length=np.array([max(worth * len(frequencies) / len(bands), 1)]),
+            is_real=np.array([False]),
+            exponent=exponent,
+            smear=np.minimum(self._dispersion * variances, 1)[None],
+            values=None,
+        )
+        data = data._replace(shifted=0 * data.shifted)
+        steered = self._carrier + centres + shifts
+        return ArrayProblem(data, self._array, self._noise_in(edges), steered)
+
+    def _transform(self, signals: Array) -> tuple[FloatArray, ComplexArray, ComplexArray, float]:
+        """Return the band's frequencies, its spectrum, and that of the signals' derivative / 2πi.
+
+        The last item is what a coefficient is worth, since fading ties it to its neighbours.
+        """
+        length = signals.shape[1]
+        times = (np.arange(length) + 0.5) / length
+        phase = np.pi * np.minimum(np.minimum(times, 1 - times) / FADE, 1)
+        fade = (1 - np.cos(phase)) / 2
+        slope = np.sin(phase) * np.sign(0.5 - times) * np.pi / (2 * FADE) * self._rate / length
+        centred = signals - signals.mean(axis=1, keepdims=True)
+        is_real = not np.iscomplexobj(signals)
+        frequencies = (fft.rfftfreq if is_real else fft.fftfreq)(length, 1 / self._rate)
+        inside = (frequencies >= self._low) & (frequencies <= self._high)
+        inside &= (frequencies + self._carrier > 0) & (frequencies < self._rate / 2)
+        chosen = np.flatnonzero(inside)[np.argsort(frequencies[inside])]
+        scale = np.sqrt((1 + is_real) / (length * fade @ fade))  # energy sums to the mean square
+        faded = centred * np.array([fade, slope])[:, None]
+        spectrum, change = (fft.rfft(faded) if is_real else fft.fft(faded))[..., chosen] * scale
+        derivative = frequencies[chosen] * spectrum - change / (2j * np.pi)
+        worth = float(np.mean(fade**2) ** 2 / np.mean(fade**4))
+        return frequencies[chosen], spectrum, derivative, worth
+
+    def _count_bands(self, coefficients: int) -> int:
+        sensors, width = self._array.num_sensors, self._high - self._low
+        wanted = np.clip(width * np.sqrt(self._dispersion / 12 / SMEAR), MIN_BANDS, MAX_BANDS)
+        each = 4
+        if not isinstance(self._noise, Noise):
+            recorded = width * self._noise.shape[1] / self._rate
+            wanted = max(min(wanted, recorded / (4 * sensors)), 2)
+        elif self._noise.name in ("unequal", "diffuse"):
+            each = max(min(2 * sensors, coefficients // MIN_BANDS), MIN_SNAPSHOTS + 2)
+        if coefficients < 2 * each:
+            raise ValueError(
+                f"The band holds {coefficients} Fourier coefficients of so short a recording, and "
+                f"{2 * each} are needed. Give a longer recording or a wider band."
+            )
+        return int(min(wanted, coefficients // each))
+
+    def _noise_in(self, edges: FloatArray) -> Noise:
+        if isinstance(self._noise, Noise):
+            known = self._noise.covariance
+            if known is None:
+                return self._noise
+            return self._noise._replace(covariance=known.repeat(len(edges) - 1, axis=0))
+        frequencies, spectrum, _, worth = self._transform(
+            self._noise / np.abs(self._noise).max(initial=1e-300)
+        )
+        bands = _gather(spectrum, _slots(frequencies, edges))
+        return measured(bands @ bands.conj().mT, worth * len(frequencies) / len(bands))
+
+
+def _slots(frequencies: FloatArray, edges: FloatArray) -> IntArray:
+    """Return the (F, N) indices of each band's coefficients, filled up with −1."""
+    starts = np.append(np.searchsorted(frequencies, edges[:-1]), len(frequencies))
+    slots = starts[:-1, None] + np.arange(np.diff(starts).max())
+    return np.where(slots < starts[1:, None], slots, -1)
+
+
+def _gather(spectrum: ComplexArray, slots: IntArray) -> ComplexArray:
+    return np.pad(spectrum, ((0, 0), (0, 1)))[:, slots].transpose(1, 0, 2).copy()
