@@ -1,4 +1,7 @@
-"""What makes two studies the same, so that a checkpoint never mixes their trials."""
+"""What makes two studies the same, so that a checkpoint never mixes their trials.
+
+Checkpoints store these digests, so they must not change. `surroundings` looks further.
+"""
 
 import functools
 import hashlib
@@ -18,30 +21,30 @@ def identify(
 ) -> dict[str, Any]:
     """Describe a study in JSON. The number of trials is left out, so a study can grow."""
     return {
-        "trial function": _digest(trial),
-        "settings": _digest(list(settings)),
+        "trial function": digest(trial),
+        "settings": digest(list(settings)),
         "seed": seed,
     }
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     """Hash by content, alike in every process and release. Pickle knows a function by name."""
     if isinstance(value, functools.partial):
-        return _digest([value.func, value.args, value.keywords])
+        return digest([value.func, value.args, value.keywords])
     if inspect.ismethod(value):
-        return _digest([value.__func__, value.__self__])
+        return digest([value.__func__, value.__self__])
     if inspect.isfunction(value):
         defaults = [value.__defaults__, value.__kwdefaults__]
-        return _digest([value.__qualname__, _code(value), defaults, _constants(value)])
+        return digest([value.__qualname__, _code(value), defaults, _constants(value)])
     if isinstance(value, Mapping):
-        return _digest(sorted((str(key), _digest(item)) for key, item in value.items()))
+        return digest(sorted((str(key), digest(item)) for key, item in value.items()))
     return hashlib.sha256(_spell(value).encode()).hexdigest()
 
 
 def _spell(value: Any) -> str:
     """Spell plain values out, since their pickles change with the versions of Python and NumPy."""
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(_digest, value))}]"
+        return f"[{','.join(map(digest, value))}]"
     if isinstance(value, np.ndarray) and value.dtype != object:
         return f"{value.dtype.str}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     if isinstance(value, np.generic):

@@ -5,6 +5,7 @@ import itertools
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.studies.checkpoint import Checkpoint
 from pyctrex.studies.identity import identify
 from pyctrex.studies.study_result import StudyResult
+from pyctrex.studies.surroundings import survey
 
 Trial = Callable[..., Mapping[str, Any]]
 Settings = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
@@ -55,7 +57,9 @@ def monte_carlo(
         enclosing `joblib.parallel_config` says, such as ``backend="dask"``.
     checkpoint : path-like, optional
         A file that records each trial as it ends. The same call then runs only the missing
-        trials, also with a larger `trials`. The file of a different study is refused.
+        trials, also with a larger `trials`. The file of a different study is refused: one
+        with another seed or settings, or in which the trial, your functions that it calls, or a
+        value that they read has changed.
     verbose : bool
         Show a progress bar, on a terminal or in a notebook.
 
@@ -80,7 +84,7 @@ def monte_carlo(
         raise ValueError("n_jobs must be a positive number of workers, or -1 for all cores.")
     log = None if checkpoint is None else Checkpoint(checkpoint)
     root = _root_seed(seed, log)
-    done = log.resume(identify(trial, grid, root)) if log else {}
+    done = log.resume(identify(trial, grid, root), survey(trial, grid)) if log else {}
 
     keys = [(setting, number) for number in range(trials) for setting in range(len(grid))]
     missing = [key for key in keys if key not in done]
@@ -88,7 +92,10 @@ def monte_carlo(
     with (
         progress_bar(verbose, total=len(missing), label="Monte Carlo", unit="trial") as bar,
         _thread_pools().limit(limits=1),
+        ExitStack() as on_exit,
     ):
+        if log and missing:
+            on_exit.callback(lambda: log.forget_changed(survey(trial, grid)))
         for key, scores in Parallel(n_jobs, return_as="generator_unordered")(tasks):
             done[key] = scores
             if log:
