@@ -1,0 +1,268 @@
+"""What FDR and power can a user expect on their own data?"""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
+from pyctrex._utils.display import Summary, summarise
+from pyctrex._utils.fields import Fields
+from pyctrex._utils.inputs import MatrixLike, VectorLike, warn
+from pyctrex._utils.numerics import FloatArray, IntArray
+from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex.selector.assumptions import AssumptionWarning, check_assumptions
+from pyctrex.selector.methods import ALL_METHODS, run_method, taken_by
+from pyctrex.selector.options import Options
+from pyctrex.selector.planting import Planter, fit_planter
+from pyctrex.selector.problem import open_problem
+from pyctrex.signals import SignalsResult, find_signals
+from pyctrex.studies.runner import monte_carlo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SCORES = ("fdr", "fdr_se", "tpr", "tpr_se")
+
+
+class AuditResult(Fields):
+    """The result of `audit`. Each field is an attribute and a key.
+
+    Attributes
+    ----------
+    fdr, fdr_se, tpr, tpr_se : float or ndarray
+        The FDR and the true positive rate, with their standard errors. For a list of methods they
+        are arrays, in its order. ``tpr`` is NaN if nothing was planted.
+    table : list of dict
+        Those figures with ``method``, one row for each; and a row for the sets of ``"signals"``.
+    advice : str
+        One sentence on what to do.
+    num_true, snr : int, float
+        What was planted.
+    notes : list of str
+        What the data show that the audit cannot reproduce.
+    methods, tFDR, trials
+        As asked for.
+    """
+
+    _FORMAT = "pyctrex.audit"
+
+    fdr: float | FloatArray
+    fdr_se: float | FloatArray
+    tpr: float | FloatArray
+    tpr_se: float | FloatArray
+    table: list[dict[str, Any]]
+    advice: str
+    num_true: int
+    snr: float
+    notes: list[str]
+    methods: list[str]
+    tFDR: float
+    trials: int
+
+    def summary(self) -> Summary:
+        """Return the advice and the table as text."""
+        lines = [
+            f"Audit at a target FDR of {self.tFDR:g}: {self.trials} trials with {self.num_true} "
+            f"planted signals at SNR {self.snr:.3g}",
+            self.advice,
+        ]
+        rows = [
+            [row["method"], *("-" if math.isnan(row[key]) else f"{row[key]:.3f}" for key in _SCORES)]
+            for row in self.table
+        ]
+        return summarise(lines, ("method", "FDR", "s.e.", "TPR", "s.e."), rows)
+
+    def __repr__(self) -> str:
+        return str(self.summary()) if self._given else super().__repr__()
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each method's FDR and power as bars, with two standard errors and the target."""
+        from pyctrex.plots.style import BLUE, VERMILION, as_axes
+
+        ax, places = as_axes(ax), np.arange(len(self.table))
+        bars = (("fdr", "False discovery rate", VERMILION), ("tpr", "True positive rate", BLUE))
+        for side, (key, label, colour) in zip((-0.18, 0.18), bars, strict=True):
+            heights, errors = np.array([[row[key], 2 * row[f"{key}_se"]] for row in self.table]).T
+            ax.bar(places + side, heights, 0.36, yerr=errors, color=colour, label=label, capsize=3)
+        ax.axhline(self.tFDR, color=VERMILION, linestyle="--", label="Target FDR")
+        ax.set_xticks(places, [row["method"] for row in self.table])
+        title = f"{self.num_true} signals planted at SNR {self.snr:.3g}, {self.trials} trials"
+        ax.set(xlim=(-0.8, len(places) - 0.2), ylim=(0, 1.18), ylabel="Share", title=title)
+        ax.legend(loc="upper center", ncols=3, frameon=False)
+        return ax
+
+
+def audit(
+    X: MatrixLike,
+    y: VectorLike,
+    tFDR: float = 0.1,
+    *,
+    method: str | Sequence[str] = "trex",
+    trials: int = 100,
+    num_true: int | None = None,
+    snr: float | None = None,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+    **options: Any,
+) -> AuditResult:
+    """Measure the FDR and the power that a selector has on your own X, by planting signals in it.
+
+    `find_signals` first estimates how many signals y holds and how strong they are. Each trial then
+    plants such signals in random columns, adds the shuffled residuals of that fit as noise, selects,
+    and compares the selection with what it planted.
+
+    The trials obey the linear model. So an audit cannot detect a confounder that is not passed, a
+    nonlinear effect, columns that were filtered on y beforehand, dependent noise without
+    ``row_groups``, or true columns that are unlike the others.
+
+    Parameters
+    ----------
+    X, y, tFDR
+        As in `trex`.
+    method : str or list of str
+        A method of `trex`; ``"omp"`` for `trex` with that ``type``; or ``"signals"`` for
+        `find_signals`. Several are set side by side, on the same trials.
+    trials : int
+        The number of trials. The standard errors fall with its square root.
+    num_true, snr : int, float, optional
+        Plant this many signals, or at this ratio of signal to noise variance, in place of what the
+        data suggest.
+    seed : int or numpy.random.Generator, optional
+    n_jobs : int, optional
+        The number of worker processes, as in `pyctrex.studies.monte_carlo`. It changes no result.
+    verbose : bool
+        Show a progress bar.
+    **options
+        Your other arguments of `trex` or `find_signals`, such as ``covariates``. Each method gets
+        those that it takes.
+
+    Returns
+    -------
+    AuditResult
+
+    References
+    ----------
+    The FDR that it estimates is that of Benjamini and Hochberg (1995), "Controlling the False
+    Discovery Rate", Journal of the Royal Statistical Society B 57, 289-300.
+
+    Examples
+    --------
+    >>> import pyctrex as px
+    >>> data = px.datasets.sparse_regression(80, 60, 3, 4, design="ar1", rho=0.95, seed=1)
+    >>> result = px.audit(data.X, data.y, 0.1, trials=10, seed=1)
+    >>> result.num_true, result.fdr > 0.2
+    (3, True)
+    """
+    methods = _check_methods(method, options)
+    trials, verbose = check_int("trials", trials, 2), check_flag("verbose", verbose)
+    snr = None if snr is None else check_real("snr", snr, 0, strict=True)
+    settings = Options(tFDR=tFDR, center=options.get("center", True))
+    rng = as_generator(seed, "audit")
+    problem = open_problem(X, y, settings, unit_sd=True, arguments=options)
+    if problem.y_scale == 0:
+        raise ValueError("y is constant, so it has no noise to audit with.")
+    if num_true is not None:
+        num_true = check_int("num_true", num_true, 0, problem.num_variables)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        pilot = find_signals(X, y, seed=rng, verbose=verbose, **taken_by("signals", options))
+        others = ("correlation", "scale", "rare")  # the trials reproduce these
+        notes = check_assumptions(problem, pilot.selected, problem.y, withstands=others)
+    for note in notes:
+        warn(note, AssumptionWarning)
+    planter = fit_planter(problem, pilot.probability, num_true, snr)
+
+    trial = partial(_trial, planter=planter, X=X, tFDR=tFDR, options=options)
+    study = monte_carlo(
+        trial, {"method": methods}, trials=trials, seed=rng, n_jobs=n_jobs, verbose=verbose
+    )
+    rows = study.rows()
+    table = [{"method": row["method"]} | {key: row[key] for key in _SCORES} for row in rows]
+    scores = {key: np.array([row[key] for row in table]) for key in _SCORES}
+    table += [
+        {"method": "signals, sets"} | {key: row[f"set_{key}"] for key in _SCORES}
+        for row in rows
+        if row["method"] == "signals"
+    ]
+    return AuditResult(
+        **{key: float(row[0]) if isinstance(method, str) else row for key, row in scores.items()},
+        table=table,
+        advice=_advise(table, settings.tFDR, bool(notes)),
+        num_true=len(planter.effects),
+        snr=planter.snr,
+        notes=notes,
+        methods=methods,
+        tFDR=settings.tFDR,
+        trials=trials,
+    )
+
+
+def _check_methods(method: str | Sequence[str], options: Mapping[str, Any]) -> list[str]:
+    named = method if isinstance(method, list | tuple) and method else [method]
+    methods = [check_choice("method", name, (*ALL_METHODS, "omp")) for name in named]
+    if unused := options.keys() - {name for own in methods for name in taken_by(own, options)}:
+        raise TypeError(f"audit() got the argument {min(unused)!r}, which none of {methods} takes.")
+    return methods
+
+
+def _trial(
+    rng: np.random.Generator,
+    method: str,
+    planter: Planter,
+    X: MatrixLike,
+    tFDR: float,
+    options: Mapping[str, Any],
+) -> dict[str, float]:
+    y, support = planter.draw(rng)
+    own = taken_by(method, options) | {"seed": rng, "verbose": False}
+    if method == "omp":
+        method, own["type"] = "trex", "omp"
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        result = run_method(X, y, tFDR, method, **own)
+    scores = _score(list(result.selected[:, None]), support)
+    if isinstance(result, SignalsResult):
+        scores |= {f"set_{key}": value for key, value in _score(result.sets, support).items()}
+    return scores
+
+
+def _score(sets: Sequence[IntArray], support: IntArray) -> dict[str, float]:
+    hits = np.array([np.isin(members, support).sum() for members in sets])
+    return {
+        "fdr": (hits == 0).sum() / max(len(sets), 1),
+        "tpr": hits.sum() / len(support) if len(support) else math.nan,
+    }
+
+
+def _advise(table: Sequence[Mapping[str, Any]], target: float, dependent_rows: bool) -> str:
+    if dependent_rows:
+        return (
+            "The rows look dependent, which these trials do not reproduce, so pass row_groups or "
+            "covariates and audit again."
+        )
+    holding = [row for row in table if row["fdr"] <= target]
+    if not holding:
+        best = min(table, key=lambda row: row["fdr"])
+        verdict = f"Expect an FDR of {best['fdr']:.2f} from {best['method']}"
+        if best["fdr"] - 2 * best["fdr_se"] <= target:
+            return f"{verdict}, which is within the error of the target, so run more trials."
+        if any(row["method"] == "signals" for row in table):
+            return f"{verdict} at best, so lower the target until the audit shows the FDR you need."
+        return f"{verdict}, not {target:g}, so heed its warnings or use method 'signals' instead."
+    best = max(holding, key=lambda row: row["tpr"])
+    if math.isnan(best["tpr"]):
+        return (
+            f"With no signal planted, {best['method']} holds the target; pass num_true and snr to "
+            "learn what it could find."
+        )
+    name = "the sets of signals" if best["method"] == "signals, sets" else best["method"]
+    return (
+        f"Use {name}: expect an FDR of {best['fdr']:.2f}, within the target, and to find "
+        f"{best['tpr']:.0%} of signals like yours."
+    )
