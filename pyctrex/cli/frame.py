@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from pyctrex._utils.display import printable
 from pyctrex._utils.version import __version__
 
-COMMANDS = ("demo", "select", "doa", "reproduce")
+COMMANDS = ("demo", "select", "audit", "doa", "reproduce")
 USER_MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 EXAMPLES = """\
@@ -20,6 +20,7 @@ examples:
   pyctrex demo
   pyctrex select X.npy y.npy --fdr 0.1 --seed 1
   pyctrex select study.csv --response yield --output selected.csv
+  pyctrex audit study.csv --response yield --method trex,signals
   pyctrex doa snapshot.mat --dynamic-range-db 15
 
 `pyctrex COMMAND --help` lists the options of a command."""

@@ -1,10 +1,16 @@
 """``pyctrex select``: run the selector on files."""
 
 import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyctrex.cli import arguments
+
+if TYPE_CHECKING:
+    from pyctrex.io.study import Study
 
 DESCRIPTION = """\
 Select the columns of X that explain a response, at a target false discovery rate.
@@ -19,15 +25,12 @@ examples:
   pyctrex select study.csv --response yield --drop site,date --output selected.csv
   pyctrex select run.mat:A run.mat:b --json
   pyctrex select HIV.rda:XX HIV.rda:YY --response ABC --plot votes.png
-  pyctrex select X.csv y.csv --method trex+DA+BT"""
+  pyctrex select X.csv y.csv --method signals
+  pyctrex select visits.csv --response score --covariates age,sex --row-groups subject"""
 
 _SWITCH = {"action": argparse.BooleanOptionalAction}
 # Keyed by the argument of trex. One that is not given keeps the default of trex.
 _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
-    "method": {
-        "help": "trex (default); for correlated columns trex+DA+AR1, trex+DA+equi, trex+DA+BT "
-        "or trex+DA+NN; for whole groups trex+GVS"
-    },
     "K": {"type": int, "metavar": "N", "help": "random experiments (default: 20)"},
     "max_num_dummies": {
         "type": int,
@@ -35,7 +38,7 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "most dummies per column of X (default: 10)",
     },
     "max_T_stop": {**_SWITCH, "help": "let at most n/2 dummies enter (default: yes)"},
-    "type": {"choices": ["lar", "lasso"], "help": "forward selector (default: lar)"},
+    "type": {"choices": ["lar", "lasso", "omp"], "help": "forward selector (default: lar)"},
     "center": {**_SWITCH, "help": "centre the columns and the response (default: yes)"},
     "dummies": {
         "choices": ["auto", "lazy", "explicit"],
@@ -43,7 +46,8 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
     },
     "dummy_type": {
         "metavar": "LAW",
-        "help": "'Complex Gaussian' (default) or 'Complex Circular Uniform'",
+        "help": "'Complex Gaussian' (default), 'Complex Circular Uniform', or 'permuted' for "
+        "rare columns",
     },
     "cor_coef": {
         "type": float,
@@ -59,7 +63,7 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
     "hc_grid_length": {
         "type": int,
         "metavar": "N",
-        "help": "BT, NN: correlation levels to try (default: 20, at most p)",
+        "help": "BT, NN: correlation cut-offs to try (default: 20, at most p)",
     },
     "GVS_type": {"choices": ["IEN", "EN"], "help": "GVS: kind of elastic net (default: IEN)"},
     "corr_max": {
@@ -76,6 +80,18 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
     "parallel_process": {**_SWITCH, "help": "use several cores; same result (default: no)"},
     "parallel_max_cores": {"type": int, "metavar": "N", "help": "most cores to use"},
 }
+_FLAGS = {
+    "pyctrex.find_signals(X, y)": "--method signals",
+    "find_signals": "--method signals",
+    "method 'signals'": "--method signals",
+    "method='trex'": "--method trex",
+    "dummy_type='permuted'": "--dummy-type permuted",
+    "sample_weight='auto'": "--sample-weight auto",
+    "sample_weight": "--sample-weight",
+    "row_groups": "--row-groups",
+    "as covariates": "as --covariates",
+    "num_true and snr": "--num-true and --snr",
+}
 
 
 def register(subparsers: arguments.Subparsers) -> None:
@@ -87,6 +103,21 @@ def register(subparsers: arguments.Subparsers) -> None:
         description=DESCRIPTION,
         epilog=EXAMPLES,
     )
+    add_problem_options(parser)
+    parser.add_argument(
+        "--method",
+        default="trex",
+        help="trex (default); signals for correlated columns; or R's variants trex+GVS, "
+        "trex+DA+AR1, trex+DA+equi, trex+DA+BT and trex+DA+NN",
+    )
+    parser.add_argument(
+        "--r-seed", action="store_true", help="draw as R does after set.seed(SEED); slower"
+    )
+    parser.set_defaults(func=run)
+
+
+def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    """Add the files and the options that ``select`` and ``audit`` share."""
     parser.add_argument("x_file", metavar="X_FILE", help="the predictors, or one table with all")
     # With nargs="?", argparse would not find Y_FILE after an option.
     parser.add_argument("y_file", metavar="Y_FILE", help="the response").required = False
@@ -101,46 +132,92 @@ def register(subparsers: arguments.Subparsers) -> None:
         help="columns of X to leave out, separated by commas",
     )
     arguments.add_fdr_and_seed(parser)
-    parser.add_argument(
-        "--r-seed", action="store_true", help="draw as R does after set.seed(SEED); slower"
+    rows = parser.add_argument_group("rows (by the name of a column beside the response, or in X)")
+    rows.add_argument(
+        "--covariates",
+        action="append",
+        default=[],
+        metavar="NAMES",
+        help="always in the model and never selected; text is coded as 0/1 columns",
     )
+    rows.add_argument(
+        "--sample-weight",
+        metavar="NAME",
+        help="the rows' weights, or 'auto' to even out their scales",
+    )
+    rows.add_argument("--row-groups", metavar="NAME", help="each row's subject or batch")
     arguments.add_output_options(parser)
     group = parser.add_argument_group("selector (the arguments of pyctrex.trex)")
     for name, settings in _SELECTOR_OPTIONS.items():
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag if name == "K" else flag.lower(), dest=name, **settings)
     arguments.add_reader_options(parser)
-    parser.set_defaults(func=run)
+
+
+def read_study(args: argparse.Namespace) -> "Study":
+    """Read the files, once it is clear that the result can be saved."""
+    from pyctrex.cli.report import check_destinations
+    from pyctrex.io.options import ReadOptions
+    from pyctrex.io.study import read_study
+
+    check_destinations(args, [source for source in (args.x_file, args.y_file) if source])
+    return read_study(
+        args.x_file,
+        args.y_file,
+        ReadOptions(**arguments.reader_options(args)),
+        response=args.response,
+        drop=args.drop,
+        covariates=args.covariates,
+        sample_weight=args.sample_weight,
+        row_groups=args.row_groups,
+    )
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the selector's options that were given; record the defaults of the others."""
+    import inspect
+
+    from pyctrex import trex
+
+    given = {name: getattr(args, name) for name in _SELECTOR_OPTIONS}
+    for name, parameter in inspect.signature(trex).parameters.items():
+        if name in given and given[name] is None:
+            setattr(args, name, parameter.default)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def command_words(text: str) -> str:
+    """Reword the library's advice for the command line."""
+    for call, flag in _FLAGS.items():
+        text = text.replace(call, flag)
+    return text
+
+
+@contextmanager
+def in_command_words(source: str) -> Iterator[None]:
+    """Reword the library's warnings, and name the file in an error about X."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ValueError as error:
+        if str(error).startswith("X "):
+            raise ValueError(f"{source}: {error}") from error
+        raise
+    for warning in caught:
+        warnings.warn(command_words(str(warning.message)), warning.category, stacklevel=1)
 
 
 def run(args: argparse.Namespace) -> None:
     """Read the files, select, and deliver the result."""
-    from pyctrex import RRandom, trex
-    from pyctrex.cli.report import check_destinations, deliver
+    from pyctrex import RRandom
+    from pyctrex.cli.report import deliver
     from pyctrex.cli.selection_report import selection_report
-    from pyctrex.io.options import ReadOptions
-    from pyctrex.io.problem import read_problem
+    from pyctrex.selector.methods import run_method
 
-    check_destinations(args, [source for source in (args.x_file, args.y_file) if source])
-    reading = ReadOptions(**arguments.reader_options(args))
-    X, y = read_problem(args.x_file, args.y_file, args.response, args.drop, reading)
-    options = _complete_options(args, trex)
+    study = read_study(args)
+    options = given_options(args) | study.rows
     seed = RRandom(args.seed) if args.r_seed else args.seed
-    try:
-        result = trex(X, y.values, tFDR=args.fdr, seed=seed, **options)
-    except ValueError as error:
-        if str(error).startswith("X "):
-            raise ValueError(f"{X.source}: {error}") from error
-        raise
-    deliver(args, replace(selection_report(result, len(y)), inputs=[X, y]))
-
-
-def _complete_options(args: argparse.Namespace, selector: Any) -> dict[str, Any]:
-    """Fill in the selector's defaults, so that the record of the run shows every option."""
-    import inspect
-
-    defaults = inspect.signature(selector).parameters
-    for name in _SELECTOR_OPTIONS:
-        if getattr(args, name) is None:
-            setattr(args, name, defaults[name].default)
-    return {name: getattr(args, name) for name in _SELECTOR_OPTIONS}
+    with in_command_words(study.X.source):
+        result = run_method(study.X, study.y.values, args.fdr, args.method, seed=seed, **options)
+    report = selection_report(result, len(study.y), command_words)
+    deliver(args, replace(report, inputs=study[:2]))

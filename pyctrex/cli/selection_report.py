@@ -1,48 +1,76 @@
 """The report of a selection, for ``pyctrex select`` and ``pyctrex demo``."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from pyctrex._utils.numerics import Array
 from pyctrex.cli.report import Report
 from pyctrex.cli.terminal import format_table
+from pyctrex.selector.results import TRexResult
+from pyctrex.signals import SignalsResult
 
-if TYPE_CHECKING:
-    from pyctrex.selector.results import TRexResult
 
-
-def selection_report(result: "TRexResult", n: int) -> Report:
-    """Describe the selection made from ``n`` observations."""
-    votes = result.Phi[result.selected]
+def selection_report(
+    result: TRexResult | SignalsResult, n: int, reword: Callable[[str], str] = str
+) -> Report:
+    """Describe the selection made from ``n`` observations. ``reword`` adapts any advice."""
+    own, table, text = _sets(result) if isinstance(result, SignalsResult) else _votes(result, n)
     fields = {
         "selected": result.selected,
         "selected_names": result.selected_names,
-        "votes": votes,
         "coef": result.coef,
         "intercept": result.intercept,
+        "covariate_names": result.covariate_names,
+        "covariate_coef": result.covariate_coef,
         "n": n,
-        "p": len(result.Phi),
+        "p": len(result.selected_var),
         "tFDR": result.tFDR,
-        "num_dummies": result.num_dummies,
-        "T_stop": result.T_stop,
-        "T_chosen": result.T_chosen,
-        "v_thresh": result.v_thresh,
+        "notes": [*map(reword, result.notes)],
     }
+    if text is None:  # the notes are left out, as they come as warnings
+        head, gap, body = str(result.summary()).partition("\n\n")
+        text = reword(head.partition("\nWarning. ")[0]) + gap + body
+    if result.covariate_names:
+        rows = zip(result.covariate_names, result.covariate_coef, strict=True)
+        text += "\n\n" + format_table(["covariate", "coefficient"], rows)
+    return Report(text, fields | own, table, result.plot)
+
+
+def _coefficients(coef: Array) -> dict[str, Any]:
+    if np.iscomplexobj(coef):
+        return {"coefficient_real": coef.real, "coefficient_imag": coef.imag}
+    return {"coefficient": coef}
+
+
+def _votes(result: TRexResult, n: int) -> tuple[dict[str, Any], dict[str, Any], str | None]:
+    votes = result.Phi[result.selected]
+    fields = {name: result[name] for name in ("num_dummies", "T_stop", "T_chosen", "v_thresh")}
     table = {"name": result.selected_names, "index": result.selected, "votes": votes}
-    if np.iscomplexobj(result.coef):
-        table |= {"coefficient_real": result.coef.real, "coefficient_imag": result.coef.imag}
-    else:
-        table["coefficient"] = result.coef
-    return Report(_text(result, n), fields, table, result.plot)
-
-
-def _text(result: "TRexResult", n: int) -> str:
-    if not len(result.selected):
-        return str(result.summary())
-    votes = [f"{share:.2f}" for share in result.Phi[result.selected]]
-    rows = zip(result.selected_names, result.selected, votes, result.coef, strict=True)
-    return (
+    shares = [f"{share:.2f}" for share in votes]
+    rows = zip(result.selected_names, result.selected, shares, result.coef, strict=True)
+    text = (
         f"Selected {len(votes)} of {len(result.Phi)} variables from {n} observations, "
         f"at a target FDR of {result.tFDR:g}.\n\n"
         + format_table(["name", "index", "votes", "coefficient"], rows)
     )
+    return {"votes": votes} | fields, table | _coefficients(result.coef), text if shares else None
+
+
+def _sets(result: SignalsResult) -> tuple[dict[str, Any], dict[str, Any], None]:
+    """The table has a row for each column that is selected or in a set."""
+    homes = {int(j): k for k, members in enumerate(result.sets) for j in members}
+    columns = np.union1d(result.selected, np.array([*homes], np.intp))
+    chosen = np.isin(columns, result.selected)
+    coef = np.zeros(len(columns), result.coef.dtype)
+    coef[chosen] = result.coef
+    table = {
+        "name": [result.names[j] for j in columns],
+        "index": columns,
+        "selected": chosen.astype(int),
+        "set": [homes.get(j, "") for j in columns.tolist()],
+        "probability": result.probability[columns],
+    }
+    names = ("sets", "set_names", "set_probability", "probability", "settled")
+    return {name: result[name] for name in names}, table | _coefficients(coef), None

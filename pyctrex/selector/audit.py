@@ -71,7 +71,10 @@ class AuditResult(Fields):
             self.advice,
         ]
         rows = [
-            [row["method"], *("-" if math.isnan(row[key]) else f"{row[key]:.3f}" for key in _SCORES)]
+            [
+                row["method"],
+                *("-" if math.isnan(row[key]) else f"{row[key]:.3f}" for key in _SCORES),
+            ]
             for row in self.table
         ]
         return summarise(lines, ("method", "FDR", "s.e.", "TPR", "s.e."), rows)

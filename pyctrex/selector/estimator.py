@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pyctrex import trex
 from pyctrex._utils.extras import require
 from pyctrex._utils.inputs import (
     MatrixLike,
@@ -16,9 +15,10 @@ from pyctrex._utils.inputs import (
     require_magnitudes,
     require_same_rows,
 )
-from pyctrex._utils.numerics import EPS, BoolArray
+from pyctrex._utils.numerics import EPS, BoolArray, IntArray
 from pyctrex._utils.seeds import Seed
 from pyctrex.io.table import Table
+from pyctrex.selector.methods import run_method
 
 if not TYPE_CHECKING:
     require("sklearn", "sklearn", "TRexSelector")
@@ -35,7 +35,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     tFDR : float, default 0.2
         The target false discovery rate.
-    K, max_num_dummies, max_T_stop, method, GVS_type, cor_coef, type, corr_max, lambda_2_lars
+    method : str, default "trex"
+        A method of :func:`pyctrex.trex`, or ``"signals"`` for :func:`pyctrex.find_signals`.
+    K, max_num_dummies, max_T_stop, GVS_type, cor_coef, type, corr_max, lambda_2_lars
         As in :func:`pyctrex.trex`.
     rho_thr_DA, hc_dist, hc_grid_length, dummies, dummy_type, center
         As in :func:`pyctrex.trex`.
@@ -48,16 +50,23 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     Attributes
     ----------
-    result_ : TRexResult
-        All that :func:`pyctrex.trex` returned.
+    result_ : TRexResult or SignalsResult
+        All that the selector returned.
     support_ : ndarray of bool, shape (p,)
         Which features are selected.
     scores_ : ndarray of shape (p,)
-        Each feature's share of the votes.
+        Each feature's share of the votes, or its probability under ``"signals"``.
+    sets_ : list of ndarray
+        Under ``"signals"``, sets of features that each hold a true one. :meth:`transform` keeps
+        only the features that can be named one by one.
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str, shape (p,)
         Their names, if X had any.
+
+    References
+    ----------
+    Those of :func:`pyctrex.trex` and :func:`pyctrex.find_signals`.
 
     Examples
     --------
@@ -121,10 +130,28 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.seed = seed
         self.random_state = random_state
 
-    def fit(self, X: MatrixLike, y: VectorLike) -> Self:
-        """Run the selector on X of shape (n, p) and y of shape (n,), and return ``self``."""
+    def fit(
+        self,
+        X: MatrixLike,
+        y: VectorLike,
+        sample_weight: VectorLike | str | None = None,
+        *,
+        covariates: MatrixLike | VectorLike | None = None,
+        row_groups: VectorLike | None = None,
+        groups: VectorLike | None = None,
+    ) -> Self:
+        """Run the selector on X of shape (n, p) and y of shape (n,), and return ``self``.
+
+        The other arguments are those of :func:`pyctrex.trex`; ``groups`` is scikit-learn's name for
+        ``row_groups``. Pipelines and cross-validation pass them on as they do any fit parameter.
+        A weight scales a row's squared error; it does not stand for repeated observations.
+        """
+        if groups is not None and row_groups is not None:
+            raise TypeError("groups is another name for row_groups; pass only one of them.")
+        rows = {"covariates": covariates, "sample_weight": sample_weight}
+        rows["row_groups"] = row_groups if groups is None else groups
         # scikit-learn's checks would strip the labels and types that these two look at.
-        require_same_rows(X=X, y=y)
+        require_same_rows(X=X, y=y, **rows)
         require_magnitudes("y", y)
         if isinstance(X, Table) or is_dask(X) or _is_complex(X) or _is_complex(y):
             # They also refuse complex numbers and load a Dask array, so those of trex stand in.
@@ -141,10 +168,16 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         if self.seed is None:
             is_legacy = isinstance(state, np.random.RandomState)
             options["seed"] = int(state.randint(2**31 - 1)) if is_legacy else state
-        self.result_ = trex(X, y, **options)
-        self.scores_ = self.result_.Phi
+        self.result_ = result = run_method(X, y, **options, **rows)
+        self.scores_ = result["probability" if "sets" in result else "Phi"]
         self.support_ = self.result_.selected_var.astype(bool)
         return self
+
+    @property
+    def sets_(self) -> list[IntArray]:
+        """With ``method="signals"``, the disjoint sets of features that each hold a true one."""
+        check_is_fitted(self)
+        return self.result_.sets  # type: ignore[union-attr]
 
     def transform(self, X: MatrixLike) -> Any:
         """Return the selected columns of X, which has shape (n, p)."""

@@ -75,7 +75,10 @@ def fit_planter(
     if squared_norms(residual) < 1e-20:  # an exact fit leaves no noise to learn from
         residual = unit_rows(np.cos(np.arange(len(residual)) ** 2.0)[None], columns.center).rows[0]
     noise = residual if problem.row_map is None else problem.row_map.lift(residual[None])[0]
-    variances = problem.rows.variances_in(sample_columns(problem.storage), columns.center or bool(problem.row_map and problem.row_map.intercept))
+    variances = problem.rows.variances_in(
+        sample_columns(problem.storage),
+        columns.center or bool(problem.row_map and problem.row_map.intercept),
+    )
     return Planter(problem, effects, snr if len(effects) else 0.0, noise, variances)
 
 

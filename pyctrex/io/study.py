@@ -1,7 +1,8 @@
-"""Read the predictors and the response of a regression, from one file or two."""
+"""Read the predictors, the response and the row arguments, from one file or two."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,30 +14,83 @@ from pyctrex.io.source import locate
 from pyctrex.io.table import Table, describe_shape, narrow, preview
 
 
-def read_problem(
+class Study(NamedTuple):
+    """X of shape (n, p), y of shape (n,), and the selector's row arguments."""
+
+    X: Table
+    y: Table
+    rows: dict[str, Any]
+
+
+def read_study(
     x_source: str,
     y_source: str | None,
-    response: str | None,
-    drop: Sequence[str],
     options: ReadOptions,
-) -> tuple[Table, Table]:
-    """Return X of shape (n, p) and y of shape (n,).
+    *,
+    response: str | None = None,
+    drop: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+    sample_weight: str | None = None,
+    row_groups: str | None = None,
+) -> Study:
+    """Read a regression.
 
     ``response`` names a column of ``y_source`` if that is given. Otherwise it names a column of
-    ``x_source``, or another variable in the same file.
+    ``x_source``, or another variable in the same file. The row arguments name columns beside the
+    response or in X, and these are no predictors.
     """
     if y_source is None:
         X, Y = _from_one_file(x_source, response, options)
+        beside = X
     else:
-        X, Y = _read(x_source, options), _read(y_source, options)
-        Y = narrow(Y, None if response is None else [response])
+        X, beside = _read(x_source, options), _read(y_source, options)
+        Y = narrow(beside, None if response is None else [response])
+    left_out = [name for entry in drop for name in _names_in(X, entry)]
     if X.source == Y.source and Y.header and Y.columns[0] in X.columns and y_source is not None:
-        drop = [*drop, *Y.columns[:1]]  # as in: select study.csv study.csv:y
-    X = checked(narrow(X, drop=[name for entry in drop for name in _names_in(X, entry)]))
-    Y = checked(Y)
-    y = _as_vector(Y)
+        left_out += Y.columns[:1]  # as in: select study.csv study.csv:y
+    taken: list[str] = []
+
+    def column(name: str) -> Table:
+        if beside is not X and name in (beside.header or ()):
+            taken.append(name)
+            if name not in (X.header or ()):
+                return narrow(beside, [name])
+        left_out.append(name)
+        return narrow(X, [name])
+
+    rows: dict[str, Any] = {}
+    if names := [name for entry in covariates for name in _names_in(X, entry)]:
+        rows["covariates"] = _coded([*map(column, names)])
+    if sample_weight is not None:
+        automatic = sample_weight == "auto"
+        rows["sample_weight"] = "auto" if automatic else checked(column(sample_weight))[0]
+    if row_groups is not None:
+        rows["row_groups"] = column(row_groups).labels(0)
+    X, Y = checked(narrow(X, drop=left_out)), checked(Y if response else narrow(Y, drop=taken))
+    y = replace(Y, values=_as_vector(Y))
     _check_rows(X, Y, len(y))
-    return (X if len(X.shape) == 2 else replace(X, values=X.values[:, None])), replace(Y, values=y)
+    X = X if len(X.shape) == 2 else replace(X, values=X.values[:, None])
+    return Study(X, y, rows)
+
+
+def _coded(columns: Sequence[Table]) -> Table:
+    """Join covariates. Each label of a text column, but the first, gets a 0/1 column."""
+    coded: dict[str, Array] = {}
+    for table in columns:
+        name = table.columns[0]
+        if not table.is_text(0):
+            coded[name] = checked(table)[0]
+            continue
+        labels = table.labels(0)
+        if None in labels:
+            row = labels.index(None) + 1
+            raise DataFileError(
+                f"{table.source}: the covariate {name!r} is missing in observation {row}"
+            )
+        for label in sorted(set(map(str, labels)))[1:]:
+            coded[f"{name}_{label}"] = np.array(labels) == label
+    values = np.reshape([*coded.values()], (len(coded), len(columns[0]))).T
+    return Table(values, columns[0].source, tuple(coded))
 
 
 def _read(source: str, options: ReadOptions) -> Table:
