@@ -11,13 +11,14 @@ array([0, 1, 2])
 import importlib
 from typing import TYPE_CHECKING
 
-from pyctrex._utils.moved import forward_moved_modules
+from pyctrex._utils.moved import MOVED, forward_moved_modules
 from pyctrex._utils.version import __version__
 
 if TYPE_CHECKING:
     from pyctrex import datasets as datasets
     from pyctrex import doa as doa
     from pyctrex import plots as plots
+    from pyctrex import reference as reference
     from pyctrex import studies as studies
     from pyctrex._utils.rrandom import RRandom
     from pyctrex.datasets.example import Gauss_data
@@ -25,25 +26,33 @@ if TYPE_CHECKING:
     from pyctrex.lars.model import tlars, tlars_model
     from pyctrex.selector.add_dummies import add_dummies, add_dummies_GVS
     from pyctrex.selector.api import ctrex, trex
+    from pyctrex.selector.assumptions import AssumptionWarning
+    from pyctrex.selector.audit import AuditResult, audit
     from pyctrex.selector.estimator import TRexSelector as TRexSelector
     from pyctrex.selector.many import trex_many
     from pyctrex.selector.metrics import FDP, TPP
     from pyctrex.selector.parts import lm_dummy, random_experiments
     from pyctrex.selector.results import ScreenResult, TRexResult
     from pyctrex.selector.screening import screen_trex
+    from pyctrex.signals import SignalsResult, find_signals
 
 # TRexSelector is left out, so that `from pyctrex import *` works without scikit-learn.
 __all__ = [
     "FDP",
     "TPP",
+    "AssumptionWarning",
+    "AuditResult",
     "Gauss_data",
     "RRandom",
     "ScreenResult",
+    "SignalsResult",
     "TRexResult",
     "__version__",
     "add_dummies",
     "add_dummies_GVS",
+    "audit",
     "ctrex",
+    "find_signals",
     "lm_dummy",
     "random_experiments",
     "read_data",
@@ -89,7 +98,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # a type checker should still report a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in _SUBMODULES:
+        if name in _SUBMODULES or name in MOVED:
             return importlib.import_module(f"pyctrex.{name}")
         for home, names in _HOMES.items():
             if name in names:

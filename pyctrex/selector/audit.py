@@ -119,8 +119,8 @@ def audit(
     """Measure the FDR and the power that a selector has on your own X, by planting signals in it.
 
     `find_signals` first estimates how many signals y holds and how strong they are. Each trial then
-    plants such signals in random columns, adds the shuffled residuals of that fit as noise, selects,
-    and compares the selection with what it planted.
+    plants such signals in random columns, adds the shuffled residuals of that fit as noise,
+    selects, and compares the selection with what it planted.
 
     The trials obey the linear model. So an audit cannot detect a confounder that is not passed, a
     nonlinear effect, columns that were filtered on y beforehand, dependent noise without

@@ -148,7 +148,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         """
         if groups is not None and row_groups is not None:
             raise TypeError("groups is another name for row_groups; pass only one of them.")
-        rows = {"covariates": covariates, "sample_weight": sample_weight}
+        rows: dict[str, Any] = {"covariates": covariates, "sample_weight": sample_weight}
         rows["row_groups"] = row_groups if groups is None else groups
         # scikit-learn's checks would strip the labels and types that these two look at.
         require_same_rows(X=X, y=y, **rows)

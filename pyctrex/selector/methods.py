@@ -23,7 +23,7 @@ def taken_by(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
 def run_method(
     X: MatrixLike, y: VectorLike, tFDR: float, method: str, **options: Any
 ) -> TRexResult | SignalsResult:
-    """Run `find_signals` or `trex`. An option of `trex` at its default does no harm to the first."""
+    """Run `trex`, or `find_signals`, which ignores options of `trex` at their defaults."""
     if check_choice("method", method, ALL_METHODS) != "signals":
         return ctrex(X, y, tFDR, method=method, **options)
     own, theirs = taken_by(method, options), inspect.signature(ctrex).parameters

@@ -45,3 +45,22 @@ def test_experiments_continue(stored):
     X, y = stored["X"][:12, :8], stored["y"][:12]
     more = px.random_experiments(X, y, K=2, T_stop=3, lars_state_list=first.lars_state_list)
     assert_equal(more.phi_T_mat[:, :2], first.phi_T_mat)
+
+
+def test_fields_that_version_1_lacks_are_filled_in(stored):
+    for name in ("trex", "screen"):
+        result = stored["results"][name][0]
+        assert (result.notes, result.covariate_names, result.covariate_coef.size) == ([], [], 0)
+    assert stored["results"]["screen"][0].center is None
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_objects_open_from_the_modules_that_they_were_in():
+    old = pickle.loads((HERE / "moved_v1.pickle").read_bytes())
+    data = old["dataset"]
+    assert_equal(old["stream"].rnorm(2), px.RRandom(5).rnorm(5)[3:])
+    assert_equal(old["estimator"].transform(data.X), data.X[:, old["estimator"].result_.selected])
+    assert_equal(old["grouped"].X_Dummy[:, :5], data.X)
+    assert old["summary"] == old["estimator"].result_.summary()
+    assert old["study"].mean("a") == 1
+    assert (old["function"], old["example"]) == (px.FDP, px.Gauss_data)

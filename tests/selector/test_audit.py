@@ -1,0 +1,81 @@
+"""`audit` measures the FDR and the power that a direct simulation does."""
+
+import pickle
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import pyctrex as px
+from benchmarks import row_scenes
+
+QUICK = {"K": 8, "max_num_dummies": 4}
+
+
+def problem(rho, is_complex=False, true=4):
+    return px.datasets.sparse_regression(
+        100, 80, true, 4, complex_valued=is_complex, design="ar1", rho=rho, seed=0
+    )
+
+
+def test_independent_columns_pass(is_complex):
+    data = problem(0, is_complex)
+    result = px.audit(data.X, data.y, 0.1, trials=20, seed=0, **QUICK)
+    assert result.num_true == 4
+    assert result.snr == pytest.approx(4, rel=0.4)
+    assert result.fdr < 0.1
+    assert result.tpr > 0.9
+    assert result.advice.startswith("Use trex")
+
+
+def test_correlated_columns_fail_and_signals_mends_it():
+    data = problem(0.9)
+    result = px.audit(data.X, data.y, method=["trex", "signals"], trials=15, seed=0, **QUICK)
+    assert result.fdr[0] - 2 * result.fdr_se[0] > 0.2
+    assert result.fdr[1] < 0.2
+    assert "signals" in result.advice
+    assert pickle.loads(pickle.dumps(result)).table == result.table
+    ax = result.plot(Figure().add_subplot())
+    assert [bar.get_height() for bar in ax.patches[:2]] == result.fdr.tolist()
+
+
+def test_the_noise_keeps_the_scales_of_the_rows():
+    X, y, _, fitting = row_scenes.weighted(np.random.default_rng(0), False)
+    options = {"trials": 12, "num_true": 5, "snr": 1.25, "seed": 0, **QUICK}
+    assert px.audit(X, y, **options).fdr > 0.3
+    assert px.audit(**fitting, **options).fdr < 0.2
+
+
+def test_dependent_rows_are_not_passed_in_silence():
+    X, y, _, _ = row_scenes.SCENES["four visits"][0](np.random.default_rng(0), False)
+    with pytest.warns(px.AssumptionWarning, match="row_groups"):
+        assert "row_groups" in px.audit(X, y, trials=2, seed=0, K=2).advice
+
+
+def test_pure_noise_plants_nothing():
+    data = problem(0, true=0)
+    result = px.audit(data.X, data.y, trials=5, seed=0, **QUICK)
+    assert (result.num_true, np.isnan(result.tpr)) == (0, True)
+    assert "num_true" in repr(result)
+
+
+def test_a_cluster_changes_nothing():
+    from distributed import Client
+    from joblib import parallel_config
+
+    data = problem(0.5)
+    options = {"trials": 4, "seed": 0, "covariates": np.arange(100), **QUICK}
+    with Client(n_workers=1, processes=False, dashboard_address=None), parallel_config("dask"):
+        spread = px.audit(data.X, data.y, n_jobs=2, **options)
+    assert spread.table == px.audit(data.X, data.y, **options).table
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"trials": 1}, {"method": "lasso"}, {"snr": -1}, {"num_true": 81}, {"Kay": 3}, {"K": 1}],
+    ids=str,
+)
+def test_bad_arguments_are_named(arguments):
+    data = problem(0)
+    with pytest.raises((TypeError, ValueError), match=next(iter(arguments))):
+        px.audit(data.X, data.y, **arguments)
