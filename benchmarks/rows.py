@@ -1,9 +1,10 @@
 """Measure the row arguments and the assumption warnings.
 
-    python -m benchmarks.rows [remedies] [warnings] [--trials N] [--jobs N]
+    python -m benchmarks.rows [remedies] [warnings] [audits] [--trials N] [--jobs N]
 
 ``remedies`` runs each scene of row_scenes.py with and without its argument. ``warnings`` counts the
 warnings on correlated designs, where they are due, and on independent ones, where they are not.
+``audits`` audits five data sets of each design, to set beside the FDR that ``warnings`` measures.
 """
 
 import argparse
@@ -18,6 +19,8 @@ from pyctrex.datasets.simulated import gaussian
 from pyctrex.studies import monte_carlo, write_table
 
 TARGET = 0.1
+_MEASURED = ("HIV", "riboflavin", "genotypes")
+DESIGNS = [*scenes.SCENES][:12] + [name for name in scenes.SCENES if name.startswith(_MEASURED)]
 
 
 def _scores(result: px.TRexResult, support: IntArray, prefix: str = "") -> dict[str, float]:
@@ -63,11 +66,20 @@ def warning(rng: np.random.Generator, scene: str) -> dict[str, float]:
     return _scores(result, support) | {"warned": bool(result.notes), "named": named}
 
 
+def audited(rng: np.random.Generator, scene: str) -> dict[str, float]:
+    """Audit one data set of a design."""
+    X, y, _ = scenes.SCENES[scene](rng)
+    with warnings.catch_warnings(action="ignore"):
+        result = px.audit(X, y, TARGET, trials=40, seed=rng, verbose=False)
+    return {name: result[name] for name in ("fdr", "tpr", "num_true", "snr")}
+
+
 def main() -> None:
     """Run the chosen parts, and write their tables to book/results/."""
     parts = {
         "remedies": (remedy, {"scene": [*row_scenes.SCENES], "is_complex": [False, True]}),
-        "warnings": (warning, {"scene": [*INDEPENDENT, *scenes.SCENES]}),
+        "warnings": (warning, {"scene": [*INDEPENDENT, *DESIGNS]}),
+        "audits": (audited, {"scene": DESIGNS}),
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=" or ".join(parts))
@@ -75,8 +87,14 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     for name in args.parts or parts:
-        study = monte_carlo(*parts[name], trials=args.trials, seed=2026, n_jobs=args.jobs)
-        write_table(study.rows(), RESULTS / f"rows_{name}.csv")
+        trials = args.trials // 40 if name == "audits" else args.trials
+        study = monte_carlo(
+            *parts[name], trials=trials, seed=2026 + (name == "audits"), n_jobs=args.jobs
+        )
+        rows = study.rows()
+        for row, values in zip(rows, study.scores["fdr"], strict=True):
+            row |= {"lowest": values.min(), "highest": values.max()} if name == "audits" else {}
+        write_table(rows, RESULTS / f"rows_{name}.csv")
         print(study)
 
 

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from pyctrex._engine.predictors.distributed import DaskColumns
 
 
-class Fit(NamedTuple):
+class Refit(NamedTuple):
     """A least-squares fit. The ``residual`` is that of `Problem.y`."""
 
     coef: Array
@@ -118,21 +118,21 @@ class Problem:
         }
         return next((cause for cause, holds in causes.items() if holds), None)
 
-    def refit(self, selected: IntArray) -> Fit:
+    def refit(self, selected: IntArray) -> Refit:
         """Return the least-squares fit of some columns and the covariates, on the data's scale."""
         center, row_map = self.columns.center, self.row_map
         units, means, lengths = unit_rows(self.columns.raw(selected), center)
         weights = np.linalg.lstsq(units.T, self.y)[0]
         coef, residual = weights * (self.y_scale / lengths), self.y - weights @ units
         if row_map is None or not len(row_map.basis):
-            return Fit(coef, (self.y_mean - center * (means @ coef)).item(), coef[:0], residual)
+            return Refit(coef, (self.y_mean - center * (means @ coef)).item(), coef[:0], residual)
         rest = (self.response - coef @ self.storage.gather(selected))[row_map.rows]
         units, means, lengths = unit_rows(self.rows.covariates, row_map.intercept)
         spanning = row_map.whiten(np.vstack([units, np.full(len(rest), 1.0 * row_map.intercept)]))
         weights = np.linalg.lstsq(spanning.T, row_map.whiten(rest[None])[0], rcond=1e-10)[0]
         theirs = weights[:-1] / np.where(lengths > 0, lengths, np.inf)
         intercept = row_map.intercept * (weights[-1] - means @ theirs)
-        return Fit(coef, intercept.item(), theirs, residual)
+        return Refit(coef, intercept.item(), theirs, residual)
 
 
 class Source(NamedTuple):
