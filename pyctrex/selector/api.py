@@ -81,7 +81,7 @@ def trex(
         The correlation that AR1 and equi assume. By default it is estimated.
     type : {"lar", "lasso", "omp"}
         The forward selector: LARS, the lasso (real data only) or orthogonal matching pursuit. With
-        the last, T also stops once the selection has not grown for five rounds.
+        the last, T also stops once the selection has not grown for 3 L/p rounds.
     corr_max : float
         The largest correlation between two clusters of GVS.
     lambda_2_lars : float, optional

@@ -39,6 +39,8 @@ def check_assumptions(
     """Warn of each of `CAUSES` that the data show and the method does not withstand."""
     if problem.y_scale == 0 or problem.num_variables < 2 or problem.columns.num_rows < 8:
         return []
+    if set(CAUSES) <= set(withstands):
+        return []
     found = dict(_Evidence(problem, selected, residual).findings(withstands))
     notes = [note for cause in CAUSES if cause not in withstands and (note := found.get(cause))]
     for note in notes:
@@ -223,9 +225,10 @@ class _Structure:
         for sample in self._sample, self._rest * self.scales:  # factors alone must not explain it
             halves = np.array_split(np.abs(sample) ** 2, 2)
             first, second = (half.sum(axis=0) / (half.sum() or 1) for half in halves)
-            n, ranks = len(first), np.argsort(np.argsort([first, second]))
-            agreement = np.asarray(np.corrcoef(ranks))[0, 1]
-            if n * first @ second - 1 < 0.15 or agreement < max(4 / np.sqrt(n), 0.3):
+            if len(first) * first @ second - 1 < 0.15:
+                return None
+            agreement = np.asarray(np.corrcoef(np.argsort(np.argsort([first, second]))))[0, 1]
+            if agreement < max(4 / np.sqrt(len(first)), 0.3):
                 return None
         low, high = np.quantile(self.scales, [0.05, 0.95])
         return (
