@@ -112,11 +112,17 @@ class _Evidence:
         If not, no structure of the rows can do harm, and the search for one is spared.
         """
         sample, half = self._sample, len(self._sample) // 2
-        with_y, in_pairs = (  # capped, so that a few true columns do not count for much
-            np.minimum(np.abs(products) ** 2 * self._dimension, 6).mean()
-            for products in (sample @ self._y.conj(), np.vecdot(sample[:half], sample[-half:]))
-        )
-        return bool(with_y > 1.15 or in_pairs > 3)
+
+        def inflation(products: Array) -> float:  # capped, so that a few do not count for much
+            return float(np.minimum(np.abs(products) ** 2 * self._dimension, 6).mean())
+
+        if inflation(np.vecdot(sample[:half], sample[-half:])) > 3:
+            return True
+        if inflation(sample @ self._y.conj()) < 1.15:
+            return False
+        # True columns correlate with y too, but only the rows make all columns correlate.
+        pairs = (sample @ sample.conj().T)[np.triu_indices(len(sample), 1)]
+        return inflation(pairs) > 1 + 3 / np.sqrt(len(pairs))
 
     def _rivals(self, scales: FloatArray, dimension: float) -> str | None:
         problem, columns = self._problem, self._problem.columns

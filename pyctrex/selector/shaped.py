@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyctrex._engine.dummies.explicit import COMPLEX, StoredDummies
+from pyctrex._engine.dummies.explicit import COMPLEX, REAL, StoredDummies
 from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
@@ -81,6 +81,13 @@ class _Gaussian:
     def fill(
         self, num_experiments: int, count: int, make: Callable[[Array], Columns]
     ) -> StoredDummies:
+        size = (4 if self._groups is None else 8) * (1 if self._draws.law == REAL else 2)
+        require_memory(
+            float(size) * num_experiments * count * len(self._scales),
+            f"{num_experiments} matrices of {len(self._scales):,} x {count:,} dummies",
+            f"They are drawn in full because {self._draws.reason}. Lower max_num_dummies or K, or "
+            "pass dummy_type='permuted', which needs no matrix.",
+        )
         return self._draws.fill(num_experiments, count, lambda draws: make(self._shape(draws)))
 
 
