@@ -122,7 +122,7 @@ class _Evidence:
             return False
         # True columns correlate with y too, but only the rows make all columns correlate.
         pairs = (sample @ sample.conj().T)[np.triu_indices(len(sample), 1)]
-        return inflation(pairs) > 1 + 3 / np.sqrt(len(pairs))
+        return bool(inflation(pairs) > 1 + 3 / np.sqrt(len(pairs)))
 
     def _rivals(self, scales: FloatArray, dimension: float) -> str | None:
         problem, columns = self._problem, self._problem.columns
