@@ -85,23 +85,28 @@ def trial(rng, method, **scene_options):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--trials", type=int, default=300)
+def run_parts(description, parts, trials):
+    """Run the parts that the command line asks for; each is a trial function and its settings."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--trials", type=int, default=trials)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--output", type=Path, default=RESULTS)
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     for part in args.only:
-        study = studies.monte_carlo(
-            trial, PARTS[part], trials=args.trials, seed=args.seed, n_jobs=args.jobs
-        )
+        try:
+            study = studies.monte_carlo(
+                *parts[part], trials=args.trials, seed=args.seed, n_jobs=args.jobs
+            )
+        except ModuleNotFoundError as error:
+            print(f"{part}: skipped, as the peer {error.name} is not installed\n")
+            continue
         rows = [{**row, "seed": args.seed} for row in study.rows()]
         studies.write_table(rows, args.output / f"doa_{part}.csv")
         print(f"{part}\n{study}\n", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {part: (trial, rows) for part, rows in PARTS.items()}, trials=300)

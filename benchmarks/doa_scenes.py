@@ -89,13 +89,14 @@ def draw_scene(rng, array, layout, snr_db, snapshots=1, variant="plain"):
         amplitudes *= 10 ** (-0.75 * np.arange(angles.size))[:, None]
     signal = array.steering(angles) @ amplitudes
     if variant == "miscalibrated":
-        signal *= 1 + 0.05 * _circular(rng, (array.num_sensors, 1))
-    noise = _circular(rng, signal.shape)
+        signal *= 1 + 0.05 * circular(rng, (array.num_sensors, 1))
+    noise = circular(rng, signal.shape)
     if variant == "correlated noise":
         noise = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], noise)
     variance = 10 ** (-snr_db / 10)
     return Scene(array, signal + np.sqrt(variance) * noise, angles, amplitudes, variance)
 
 
-def _circular(rng, shape):
+def circular(rng, shape):
+    """Draw complex Gaussian noise of unit variance."""
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)

@@ -1,4 +1,4 @@
-"""What direction finding is measured against: MUSIC with MDL, and the Cramér–Rao bound."""
+"""What direction finding is measured against: MUSIC, NormMUSIC and the Cramér–Rao bound."""
 
 import functools
 
@@ -38,12 +38,39 @@ def music_with_mdl(y, array):
     return angles[peaks[np.argsort(-spectrum[peaks])[:count]]]
 
 
+def norm_music(signals, geometry, rate, band, count):
+    """Return the azimuths in degrees that pyroomacoustics' NormMUSIC finds, at its defaults."""
+    import pyroomacoustics as peer
+
+    length = 256
+    frames = peer.transform.stft.analysis(signals.T, length, length // 2, win=peer.hann(length))
+    places = geometry.positions[:, :2].T
+    finder = peer.doa.NormMUSIC(places, rate, length, c=geometry.speed, num_src=count)
+    finder.locate_sources(frames.transpose(2, 1, 0), freq_range=list(band))
+    return np.degrees(finder.azimuth_recon)
+
+
+def information(steering, parameters, amplitudes):
+    """Return the Fisher information on (Q, d) parameters, in white noise of unit variance.
+
+    The amplitudes are unknown (Stoica and Nehorai). `steering` gives (M, Q) vectors for (Q, N)
+    amplitudes; both may have a first axis of frequencies, over which the information adds up.
+    """
+    if not len(parameters):
+        return np.empty((0, 0))
+    atoms, width, step = steering(parameters), parameters.shape[1], 1e-5
+    moves = step * np.eye(width)
+    slopes = np.stack([steering(parameters + m) - steering(parameters - m) for m in moves], -1)
+    slopes = slopes.reshape(*atoms.shape[:-1], -1) / (2 * step)
+    basis = np.linalg.qr(atoms)[0]
+    free = slopes - basis @ (basis.conj().mT @ slopes)
+    repeated = amplitudes.repeat(width, axis=-2)
+    each = 2 * ((free.conj().mT @ free) * (repeated.conj() @ repeated.mT)).real
+    return each.reshape(-1, *each.shape[-2:]).sum(axis=0)
+
+
 def cramer_rao(scene):
-    """Return each angle's least variance, with unknown amplitudes (Stoica and Nehorai)."""
-    steering, step = scene.array.steering, 1e-5
-    atoms = steering(scene.angles)
-    slopes = (steering(scene.angles + step) - steering(scene.angles - step)) / (2 * step)
-    free = slopes - atoms @ np.linalg.lstsq(atoms, slopes)[0]
-    covariance = scene.amplitudes @ scene.amplitudes.conj().T
-    information = 2 / scene.noise * (free.conj().T @ free * covariance.T).real
-    return np.diag(np.linalg.inv(information))
+    """Return the least variance of each angle of a scene."""
+    angles = scene.angles[:, None]
+    matrix = information(lambda x: scene.array.steering(x[:, 0]), angles, scene.amplitudes)
+    return scene.noise * np.diag(np.linalg.inv(matrix))

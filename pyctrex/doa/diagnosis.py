@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import betainc, gammainc
 
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter, energies, multiply, of_cells
 from pyctrex.doa.manifolds import LineManifold
 from pyctrex.doa.noise import MIN_SNAPSHOTS, fit_diffuse, fit_neighbours, fit_unequal, fit_white
@@ -24,10 +24,10 @@ MAX_SENSORS = 256
 Findings = Iterator[tuple[int, str]]
 
 MISFIT = (
-    "The data do not fit the array: they hold strong structure that no direction explains. Check "
-    "the order of the channels, their phases (Geometry takes gains), and the units: a LinearArray "
-    "takes wavelengths, and a Geometry metres and hertz. If the structure is noise, pass a "
-    "source-free recording as noise."
+    "The data do not fit the array: they are not white noise, yet no direction explains them. "
+    "Check the order of the channels, their phases (Geometry takes gains), and the units: a "
+    "LinearArray takes wavelengths, and a Geometry metres and hertz. They may also be other noise "
+    "(pass a source-free recording as noise), or more sources than so few sensors can confirm."
 )
 IMPERFECT = (
     "The sources do not fit the array fully: what they leave is not white noise, so weak ones may "
@@ -40,7 +40,7 @@ DIFFUSE = (
     "makes false sources. Pass noise='diffuse', or a source-free recording as noise."
 )
 CORRELATED = (
-    "The noise is correlated between neighbouring sensors, which makes false sources. Pass a "
+    "The noise looks correlated between neighbouring sensors, which makes false sources. Pass a "
     "source-free recording or its covariance as noise."
 )
 OFFSET = (
@@ -81,23 +81,22 @@ def _noise(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
     looks = judge.looks(fit) if fit.size else _typical_looks(fit.cells, problem)
     misfit = judge.sphericity(fit, looks) < risk
     # Many sources can absorb whatever is not white.
-    suspect = (misfit | (3 * fit.size > judge.num_sensors)) & (looks >= MIN_SNAPSHOTS)
+    is_many = 3 * fit.size > judge.num_sensors and not judge.is_wideband
+    suspect = (misfit | is_many) & (looks >= MIN_SNAPSHOTS)
     suspect &= ~problem.fitter.is_exact(fit)
     if suspect.any() and problem.noise.name == "white" and 2 < judge.num_sensors <= MAX_SENSORS:
         rows = np.flatnonzero(suspect)
-        for row, text in _better_noise(fit.take(rows), problem, looks[rows], misfit[rows], risk):
+        for row, text in _better_noise(fit.take(rows), problem, looks[rows], risk):
             misfit[rows[row]] = False
             yield rows[row], text
     yield from _each(misfit, IMPERFECT if fit.size else MISFIT)
 
 
-def _better_noise(
-    fit: Fit, problem: ArrayProblem, looks: FloatArray, misfit: BoolArray, risk: float
-) -> Findings:
+def _better_noise(fit: Fit, problem: ArrayProblem, looks: FloatArray, risk: float) -> Findings:
     """Name the kind of noise under which the data has a clearly shorter description."""
     live = problem.live
     columns, among = problem.raw.columns[fit.cells][:, :, live], np.ix_(live, live)
-    white, factors = fit_white(columns, looks)
+    white = fit_white(columns, looks)[0]
     unequal, variances = fit_unequal(columns, looks)
     distances = problem.array._distances()
     lengths = [unequal, np.full_like(white, np.inf)]
@@ -107,8 +106,7 @@ def _better_noise(
         lengths[1] = fit_diffuse(columns, looks, problem.coherence()[:, live[:, None], live])[0]
     lengths.append(fit_neighbours(columns, looks, distances[among]))
     gains = (white - np.array(lengths)).sum(axis=2)
-    # Weak sources, too, are cheap to describe as noise, but then they make no axes of their own.
-    clear = (gains.max(axis=0) > -np.log(risk)) & (misfit | (factors.max(axis=1) >= fit.size - 1))
+    clear = gains.max(axis=0) > -np.log(risk)
     for row in np.flatnonzero(clear).tolist():
         kind = gains[:, row].argmax()
         yield row, _unequal(variances[row], live) if kind == 0 else (DIFFUSE, CORRELATED)[kind - 1]
@@ -201,9 +199,11 @@ def ambiguities(
         yield from _each(is_real & is_aside.any(axis=1), REAL)
     if isinstance(manifold, LineManifold) and manifold.high < 1 - 1e-9:
         return  # the array warned when it was made
-    for points, is_reported in zip(sources.swapaxes(0, 1), reported.T, strict=True):
+    owners, everywhere = reported.nonzero()[0], sources[reported]
+    for block in spans(len(owners), 2**18 // (len(manifold.grid) * manifold.num_bands)):
+        points = everywhere[block]
         places, heights = manifold.side_lobes(points)
-        rows = np.flatnonzero(is_reported & (heights > 0.8 * TWIN_CORRELATION))
+        rows = np.flatnonzero(heights > 0.8 * TWIN_CORRELATION)
         if not rows.size:
             continue
         # The grid may miss the top of a lobe.
@@ -213,7 +213,7 @@ def ambiguities(
         is_twin &= manifold.steps_between(twins.points[:, 0], points[rows]) > 2
         for row, twin in zip(rows[is_twin], twins.points[is_twin, 0], strict=True):
             first, second = (_words(manifold.to_angles(x), unit) for x in (points[row], twin))
-            yield row, TWIN.format(first, second)
+            yield owners[block][row], TWIN.format(first, second)
 
 
 def _words(angles: Array, unit: str) -> str:

@@ -4,6 +4,7 @@ Each band has its own amplitudes and its own noise variance, so the likelihood i
 the sum of the bands' log RSS is lowest. Many fits advance together, as rows of the same arrays.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Fit(NamedTuple):
 
 def diagonal(matrices: Array) -> FloatArray:
     """Return the diagonals of a stack of Hermitian matrices."""
-    return np.asarray(matrices.diagonal(0, -2, -1).real)
+    return np.asarray(matrices.real.diagonal(0, -2, -1))
 
 
 def energies(matrices: Array) -> FloatArray:
@@ -89,11 +90,18 @@ class Fitter:
     """Fits sources on one manifold to (C, F, M, n) columns of data in white noise.
 
     `mixing` takes a steering vector to the data's space, as `multiply` and `of_cells` read it: it
-    is the sensors' gains followed by the whitening of the noise.
+    is the sensors' gains followed by the whitening of the noise. `heard` may mark the (C, F, k)
+    sources that each band is allowed.
     """
 
-    def __init__(self, manifold: Manifold, columns: ComplexArray, mixing: Array | None = None):
-        self.manifold, self.columns, self.mixing = manifold, columns, mixing
+    def __init__(
+        self,
+        manifold: Manifold,
+        columns: ComplexArray,
+        mixing: Array | None = None,
+        heard: BoolArray | None = None,
+    ) -> None:
+        self.manifold, self.columns, self.mixing, self._heard = manifold, columns, mixing, heard
         self.energy = energies(columns)
         self._tiny = 1e-28 * self.energy + 1e-100
 
@@ -128,8 +136,12 @@ class Fitter:
         if points.shape[1] == 0:
             return self.empty(cells)
         atoms, data = self.atoms(cells, points), self.columns[cells]
+        ridge: Array | float = 1e-14
+        if self._heard is not None:
+            heard = self._heard[cells][:, :, None]
+            atoms, ridge = atoms * heard, ridge + ~heard
         adjoint = atoms.conj().mT
-        inverse: Array = np.linalg.inv(adjoint @ atoms + 1e-14 * np.eye(points.shape[1]))
+        inverse: Array = np.linalg.inv(adjoint @ atoms + ridge * _identity(points.shape[1]))
         amplitudes = inverse @ (adjoint @ data)
         residual = data - atoms @ amplitudes
         rss = energies(residual) + self._tiny[cells]
@@ -138,8 +150,9 @@ class Fitter:
         return Fit(cells, points, atoms, inverse, amplitudes, residual, rss, loss)
 
     def noise_variances(self, count: float) -> float:
-        """Return the fall in the loss that so many noise variances amount to."""
-        return count / int(self.columns[0, 0].size)
+        """Return the fall in the loss that so many noise variances amount to, over all bands."""
+        _, bands, sensors, columns = self.columns.shape
+        return float(count * bands**0.5 / (sensors * columns))
 
     def refine(self, fit: Fit, tolerance: float) -> Fit:
         """Move all directions together until a step gains under `tolerance` noise variances.
@@ -149,9 +162,10 @@ class Fitter:
         """
         rows, stage = np.arange(len(fit.cells)), np.zeros(len(fit.cells), np.intp)
         done: list[tuple[IntArray, Fit]] = []
+        negligible = self.noise_variances(tolerance)
         for _ in range(MAX_ITERATIONS if fit.points.size else 0):
             move, gain = self._step(fit, DAMPINGS.take(stage, mode="clip"))
-            going = (gain > self.noise_variances(tolerance)) & (stage < len(DAMPINGS))
+            going = (gain > negligible) & (stage < len(DAMPINGS))
             going &= np.isfinite(fit.loss)
             if not going.any():
                 break
@@ -208,6 +222,9 @@ class Fitter:
         return pull, information, np.minimum(np.maximum(signal, 0.02), 1)
 
 
+_identity = cache(np.eye)
+
+
 def _lengths(vectors: ComplexArray) -> FloatArray:
     return np.sqrt(squared_norms(vectors.mT) + 1e-200)[..., None, :]
 
@@ -215,12 +232,11 @@ def _lengths(vectors: ComplexArray) -> FloatArray:
 def _stiffened(curvature: FloatArray, walls: FloatArray, damping: FloatArray) -> FloatArray:
     """Add damping to a curvature, and so much across the walls that nothing moves that way."""
     rows, size, width = walls.shape[:3]
-    sizes, index = np.abs(diagonal(curvature)), np.arange(size * width)
     stiff = curvature.copy()
-    stiff[:, index, index] += sizes * (damping[:, None] + 1e-13) + 1e-100
+    sizes = stiff.reshape(rows, -1)[:, :: size * width + 1]  # a view of the diagonals
+    sizes += np.abs(sizes) * (damping[:, None] + 1e-13) + 1e-100
     if width > 1 or walls.any():
-        each = np.arange(size)
-        scales = sizes.reshape(rows, size, width).sum(axis=2)[..., None, None] + 1e-100
-        extra = scales * (1e6 * walls + 1e-9 * np.eye(width))
-        stiff.reshape(rows, size, width, size, width)[:, each, :, each] += extra.swapaxes(0, 1)
+        scales = np.abs(sizes).reshape(rows, size, width).sum(axis=2)[..., None, None]
+        blocks = np.einsum("rkikj->rkij", stiff.reshape(rows, size, width, size, width))
+        blocks += scales * (1e6 * walls + 1e-9 * _identity(width))
     return stiff

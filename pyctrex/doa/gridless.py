@@ -10,6 +10,7 @@ from pyctrex.doa.manifolds import Manifold
 from pyctrex.doa.pvalues import Judge
 from pyctrex.doa.rank_votes import count_sources
 from pyctrex.doa.source_path import SourcePath
+from pyctrex.doa.spectra import where_heard
 
 # The reported directions are within this many noise variances of their optimum.
 FINAL_TOLERANCE = 1e-5
@@ -25,9 +26,14 @@ def find_sources(
         cells = np.flatnonzero(counts == size)
         if not cells.size:
             continue
-        fit = fitter.refine(fitter.at(cells, path.stages[size].points[cells]), FINAL_TOLERANCE)
+        fit, placer = fitter.at(cells, path.stages[size].points[cells]), fitter
+        if judge.is_wideband and size > 1:
+            placer, points = where_heard(fit, path.guesses[:size], judge)
+            fit = placer.at(cells, points)
+        placed = placer.refine(fit, FINAL_TOLERANCE)
+        fit = placed if placer is fitter else fitter.at(cells, placed.points)
         freedom = np.maximum(judge.freedom(size, judge.trusted_looks(fit)), 0.5)
-        covariance = fitter.covariance(fit, fit.rss / freedom[:, None])
+        covariance = placer.covariance(placed, fit.rss / freedom[:, None])
         needless = _unresolved(fitter.manifold, fit.points, covariance)
         if (merged := needless >= 0).any():
             counts[cells[merged]] -= 1

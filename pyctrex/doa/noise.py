@@ -193,7 +193,7 @@ def fit_diffuse(columns: ComplexArray, count: FloatArray, coherence: Array) -> t
     turned = axes.conj().mT @ columns
     covariance = (turned @ turned.conj().mT)[:, :, None]
     decades = np.full((*columns.shape[:2], 1), -1.5)
-    for step, reach in ((1, 4), (0.3, 2), (0.1, 2), (0.03, 2)):
+    for step, reach in ((0.25, 16), (0.08, 2), (0.025, 2)):
         tried = decades + step * np.arange(-reach, reach + 1)
         sizes = np.sqrt(field[:, None] + 10 ** tried[..., None])[..., None]
         powers = np.linalg.eigvalsh(covariance / sizes / sizes.mT)

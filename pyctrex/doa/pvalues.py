@@ -51,7 +51,7 @@ class Judge:
     def looks(self, fit: Fit) -> FloatArray:
         """Return how many independent snapshots the residual is worth, if it follows AR(1)."""
         most = self.num_snapshots[fit.cells]
-        if (most == 1).all():
+        if self.is_wideband or (most == 1).all():
             return most.astype(float)
         lagged = np.vecdot(fit.residual, self._data.shifted[fit.cells]).sum(axis=2) / fit.rss
         looks = self._data.length[fit.cells] * independent_share(lagged.mean(axis=1))

@@ -52,6 +52,21 @@ class Scanner:
             outputs -= overlap * (axis.conj().mT @ fit.residual)
             freedom = freedom - squared_norms(overlap)
 
+    def sharp_peaks(self, count: int, snapshots: float) -> FloatArray:
+        """Return up to `count` peaks of the first cell's minimum-variance beamformer, as (·, D).
+
+        It resolves sources that a greedy choice blurs, and so gives a second guess to start from.
+        """
+        columns = self._fitter.columns[:1]
+        if snapshots < 2 * columns.shape[2]:
+            return self._manifold.grid[:0]
+        powers, axes = np.linalg.eigh(columns @ columns.conj().mT)
+        floor = 1e-4 * powers[..., -1:] + 1e-100
+        outputs = self._through_beams(np.array([0]), axes / np.sqrt(powers + floor)[:, :, None])
+        sharpness = -np.log(squared_norms(outputs)).mean(axis=1)
+        places, heights = self._manifold.peaks(sharpness - sharpness.min(), count)
+        return np.asarray(places[0, heights[0] >= 0])
+
     def _begin(self, fit: Fit) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """Return a basis of the atoms, the residual's beams, and each beam's free energy."""
         outputs = self._through_beams(fit.cells, fit.residual)

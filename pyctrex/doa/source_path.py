@@ -11,7 +11,8 @@ from pyctrex.doa.pvalues import Judge, combine
 from pyctrex.doa.scanning import Scanner
 
 # Sources of like strength hide one another until most of them are fitted, so the path looks
-# this far past a source that seems to be noise. A path that can be no longer is run in full.
+# this far past a source that seems to be noise. With few snapshots, a path that can be no longer
+# is run in full.
 PATIENCE = 10
 # Along the path a fit is good enough within this many noise variances of its optimum.
 TOLERANCE = 0.05
@@ -49,6 +50,8 @@ class SourcePath:
         `stages[k]` has k sources.
     lengths : ndarray of shape (C,)
         The last stage of each cell.
+    guesses : ndarray of shape (·, D)
+        For wideband data, which comes as one cell, other directions to start from; best first.
     """
 
     def __init__(self, fitter: Fitter, judge: Judge, target: float) -> None:
@@ -59,6 +62,9 @@ class SourcePath:
         start = fitter.empty(np.arange(count))
         self.stages = [Stage(start.points, start.rss, np.ones(count), np.ones(count))]
         self.lengths = np.zeros(count, np.intp)
+        self.guesses = start.points[0]
+        if judge.is_wideband:
+            self.guesses = self._scanner.sharp_peaks(judge.most[0], judge.num_snapshots[0])
         self._grow(start)
 
     def p_values(self) -> FloatArray:
@@ -78,7 +84,8 @@ class SourcePath:
 
     def _grow(self, best: Fit) -> None:
         most = self._judge.most
-        goals = np.where(most <= PATIENCE, most, 1)
+        is_scarce = self._judge.num_snapshots < self._judge.num_sensors
+        goals = np.where((most <= PATIENCE) & is_scarce, most, 1)
         # The look ahead takes the noise for white, so where it is not, it would never give up.
         found, patience = (
             np.zeros_like(most),
@@ -107,7 +114,8 @@ class SourcePath:
                 cells = best.cells[promising]
                 goals[cells] = np.maximum(goals[cells], size + 2)
                 found[cells] = size + 1
-                self._look_back(best.take(promising))
+            if promising.any() or self._judge.is_wideband:
+                self._look_back(best.take(promising | self._judge.is_wideband))
 
     def _record(self, fit: Fit) -> FloatArray:
         """Keep fits as the best of their size, and return their p-values."""
@@ -144,7 +152,11 @@ class SourcePath:
         fitter, cells = self._fitter, best.cells
         if self._width == 1:
             points = self._scanner.extensions(best, 1)[1]
-            return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
+            if not 1 < best.size + 1 <= len(self.guesses):
+                return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
+            starts = np.concatenate([points, self.guesses[None, None, : best.size + 1]], axis=1)
+            fits = fitter.refine(self._at_each(cells, starts), TOLERANCE)
+            return fits.take(fits.loss.argmin(keepdims=True)), points[:, 1:]
         parents = self._at_each(cells, np.concatenate([best.points[:, None], runners_up], axis=1))
         losses, points = self._scanner.extensions(parents, self._width)
         rows = np.arange(len(cells))[:, None]

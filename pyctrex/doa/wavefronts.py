@@ -153,10 +153,7 @@ class WaveManifold(Manifold):
         return np.asarray(KDTree(spread).query(spread, 3**self.dimension)[1]).T[1:]
 
     def peaks(self, values: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-        is_top = np.ones(values.shape, bool)
-        for neighbour in self._neighbours:
-            is_top &= values >= values[:, neighbour]
-        heights = np.where(is_top, values, -1)
+        heights = np.where(values >= values[:, self._neighbours].max(axis=1), values, -1)
         top = highest(heights, count)
         return self.grid[top[1]], heights[top]
 

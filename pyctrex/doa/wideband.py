@@ -12,7 +12,7 @@ from scipy import fft
 
 from pyctrex._utils.checks import check_real
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, double_dtype
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.doa.arrays import real_vector
 from pyctrex.doa.estimation import locate
@@ -22,7 +22,14 @@ from pyctrex.doa.noise import MIN_SNAPSHOTS, Noise, NoiseLike, check_noise, meas
 from pyctrex.doa.problem import ArrayProblem
 from pyctrex.doa.reporting import Search
 from pyctrex.doa.result import DOAResult
-from pyctrex.doa.snapshots import Covariance, Snapshots, check_channels, compress, normalise
+from pyctrex.doa.snapshots import (
+    Covariance,
+    Snapshots,
+    check_channels,
+    compress,
+    normalise,
+    rescale,
+)
 
 # The recording fades in and out over this share of its length each.
 FADE = 0.1
@@ -145,10 +152,10 @@ class Splitter:
         """Return the problem of finite (M, samples) signals."""
         if self._carrier and not np.iscomplexobj(signals):
             raise ValueError("carrier is for complex (I/Q) signals, and these are real.")
-        scaled, exponent = normalise(signals[None])
-        values = scaled[0] if np.iscomplexobj(signals) else scaled[0].real
-        frequencies, spectrum, derivative, worth = self._transform(values)
+        frequencies, spectrum, derivative, worth = self._transform(signals)
         edges = np.linspace(self._low, self._high, self._count_bands(len(frequencies)) + 1)
+        [spectrum], exponent = normalise(spectrum[None])
+        [derivative] = rescale(derivative[None], -exponent)
         slots = _slots(frequencies, edges)
         bands = _gather(spectrum, slots)
         # Each band is steered at the mean frequency of its energy, which for a tone is the tone's.
@@ -179,17 +186,20 @@ class Splitter:
         phase = np.pi * np.minimum(np.minimum(times, 1 - times) / FADE, 1)
         fade = (1 - np.cos(phase)) / 2
         slope = np.sin(phase) * np.sign(0.5 - times) * np.pi / (2 * FADE) * self._rate / length
+        signals = signals.astype(double_dtype(signals), copy=False)
         centred = signals - signals.mean(axis=1, keepdims=True)
         is_real = not np.iscomplexobj(signals)
-        frequencies = (fft.rfftfreq if is_real else fft.fftfreq)(length, 1 / self._rate)
+        size = fft.next_fast_len(length, real=is_real)
+        frequencies = (fft.rfftfreq if is_real else fft.fftfreq)(size, 1 / self._rate)
         inside = (frequencies >= self._low) & (frequencies <= self._high)
         inside &= (frequencies + self._carrier > 0) & (frequencies < self._rate / 2)
         chosen = np.flatnonzero(inside)[np.argsort(frequencies[inside])]
-        scale = np.sqrt((1 + is_real) / (length * fade @ fade))  # energy sums to the mean square
+        scale = np.sqrt((1 + is_real) / (size * fade @ fade))  # energy sums to the mean square
         faded = centred * np.array([fade, slope])[:, None]
-        spectrum, change = (fft.rfft(faded) if is_real else fft.fft(faded))[..., chosen] * scale
+        spectrum, change = fft.rfft(faded, size) if is_real else fft.fft(faded, size)
+        spectrum, change = spectrum[:, chosen] * scale, change[:, chosen] * scale
         derivative = frequencies[chosen] * spectrum - change / (2j * np.pi)
-        worth = float(np.mean(fade**2) ** 2 / np.mean(fade**4))
+        worth = float((fade @ fade) ** 2 / (fade**2 @ fade**2) / size)
         return frequencies[chosen], spectrum, derivative, worth
 
     def _count_bands(self, coefficients: int) -> int:
@@ -214,10 +224,8 @@ class Splitter:
             if known is None:
                 return self._noise
             return self._noise._replace(covariance=known.repeat(len(edges) - 1, axis=0))
-        frequencies, spectrum, _, worth = self._transform(
-            self._noise / np.abs(self._noise).max(initial=1e-300)
-        )
-        bands = _gather(spectrum, _slots(frequencies, edges))
+        frequencies, spectrum, _, worth = self._transform(self._noise)
+        bands = _gather(normalise(spectrum[None])[0][0], _slots(frequencies, edges))
         return measured(bands @ bands.conj().mT, worth * len(frequencies) / len(bands))
 
 
