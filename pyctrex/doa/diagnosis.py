@@ -86,13 +86,15 @@ def _noise(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
     suspect &= ~problem.fitter.is_exact(fit)
     if suspect.any() and problem.noise.name == "white" and 2 < judge.num_sensors <= MAX_SENSORS:
         rows = np.flatnonzero(suspect)
-        for row, text in _better_noise(fit.take(rows), problem, looks[rows], risk):
+        for row, text in _better_noise(fit.take(rows), problem, looks[rows], misfit[rows], risk):
             misfit[rows[row]] = False
             yield rows[row], text
     yield from _each(misfit, IMPERFECT if fit.size else MISFIT)
 
 
-def _better_noise(fit: Fit, problem: ArrayProblem, looks: FloatArray, risk: float) -> Findings:
+def _better_noise(
+    fit: Fit, problem: ArrayProblem, looks: FloatArray, misfit: BoolArray, risk: float
+) -> Findings:
     """Name the kind of noise under which the data has a clearly shorter description."""
     live = problem.live
     columns, among = problem.raw.columns[fit.cells][:, :, live], np.ix_(live, live)
@@ -106,14 +108,17 @@ def _better_noise(fit: Fit, problem: ArrayProblem, looks: FloatArray, risk: floa
         lengths[1] = fit_diffuse(columns, looks, problem.coherence()[:, live[:, None], live])[0]
     lengths.append(fit_neighbours(columns, looks, distances[among]))
     gains = (white - np.array(lengths)).sum(axis=2)
+    # In white noise one loud channel passes for an axis of its own, at about the same length.
+    decibels = 10 * np.log10(variances / np.median(variances, axis=2, keepdims=True)).mean(axis=1)
+    is_loud = decibels.max(axis=1) > np.where(misfit, 3, 10)
+    gains[0, is_loud & (gains[0] > -len(live) * np.log(looks) * white.shape[1])] = np.inf
     clear = gains.max(axis=0) > -np.log(risk)
     for row in np.flatnonzero(clear).tolist():
         kind = gains[:, row].argmax()
-        yield row, _unequal(variances[row], live) if kind == 0 else (DIFFUSE, CORRELATED)[kind - 1]
+        yield row, _unequal(decibels[row], live) if kind == 0 else (DIFFUSE, CORRELATED)[kind - 1]
 
 
-def _unequal(variances: FloatArray, channels: IntArray) -> str:
-    decibels = 10 * np.log10(variances / np.median(variances, axis=1, keepdims=True)).mean(axis=0)
+def _unequal(decibels: FloatArray, channels: IntArray) -> str:
     order = np.argsort(-np.abs(decibels))
     named = [
         f"channel {channels[j]} is {abs(decibels[j]):.1f} dB "

@@ -4,6 +4,7 @@ import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Circle
 
 from pyctrex._utils.numerics import FloatArray, spans, squared_norms
@@ -21,6 +22,7 @@ POWER = "power relative to the strongest (dB)"
 # The sky map has about so many pixels across, and beams are formed so many numbers at a time.
 PIXELS = 160
 BLOCK = 2**20
+SKY = LinearSegmentedColormap.from_list("sky", ["white", "#3d9bd6"])  # light enough for black lines
 
 
 def plot_geometry(geometry: Geometry, ax: Axes | None) -> Axes:
@@ -82,7 +84,7 @@ def plot_sky(result: DOAResult, ax: Axes | None) -> Axes:
         sky = np.stack([x, y], axis=-1)
     power = _beamformer(result, manifold, manifold.from_angles(sky.reshape(-1, 2)))
     power = (power - power.max()).reshape(x.shape)
-    image = ax.pcolormesh(x, y, power, cmap="Blues", vmin=max(power.min(), -30), rasterized=True)
+    image = ax.pcolormesh(x, y, power, cmap=SKY, vmin=max(power.min(), -30), rasterized=True)
     ax.figure.colorbar(image, ax=ax, label="beamformer, relative to its peak (dB)", shrink=0.8)
     project = _on_disc if is_disc else np.asarray
     across, up = project(result.angles).T

@@ -156,7 +156,7 @@ class SourcePath:
                 return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
             starts = np.concatenate([points, self.guesses[None, None, : best.size + 1]], axis=1)
             fits = fitter.refine(self._at_each(cells, starts), TOLERANCE)
-            return fits.take(fits.loss.argmin(keepdims=True)), points[:, 1:]
+            return fits.take(fits.loss.argsort()[:1]), points[:, 1:]
         parents = self._at_each(cells, np.concatenate([best.points[:, None], runners_up], axis=1))
         losses, points = self._scanner.extensions(parents, self._width)
         rows = np.arange(len(cells))[:, None]
