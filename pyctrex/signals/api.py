@@ -1,71 +1,174 @@
 """Selection among correlated columns."""
 
-from typing import Any
+import warnings
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyctrex._utils.checks import check_int
+from pyctrex._utils.inputs import MatrixLike, VectorLike, check_response, warn
 from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex.selector.assumptions import CAUSES, AssumptionWarning
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem, open_problem
+from pyctrex.selector.problem import Problem, Source, open_problems, open_source
+from pyctrex.selector.selection import selection_fields
 from pyctrex.signals.discoveries import Candidate, affordable, candidate_sets
+from pyctrex.signals.noise import group_correlation
+from pyctrex.signals.outliers import discounts
 from pyctrex.signals.posterior import Posterior, sample
 from pyctrex.signals.result import SignalsResult
 
+_PILOTS, _PILOT_SWEEPS = 2, 12  # short runs, whose residuals give the correlation within groups
+_SURE = 0.9
+
 
 def find_signals(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: VectorLike,
     tFDR: float = 0.1,
     *,
     seed: Seed = None,
+    covariates: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    row_groups: ArrayLike | None = None,
     center: bool = True,
-    max_sweeps: int = 240,
+    sweeps: int | None = None,
     verbose: bool = True,
 ) -> SignalsResult:
     """Find the columns of X that y depends on, real or complex, even among correlated ones.
 
+    Sparse linear models are sampled from their posterior, so that each column is weighed against
+    the rivals that could stand in for it. A signal that one column explains best is named in
+    ``selected``. One that several explain about as well is reported as a set: "one of these".
+
+    The FDR of each list is held at the target under a model: y is linear in a few columns of X.
+    Simulations bear this out on many designs. The T-Rex theorem does not cover this method.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, p)
+        The predictors: an array, data frame, memory map, SciPy sparse matrix or Dask array, of any
+        numeric type. It is neither changed nor copied.
+    y : array_like of shape (n,) or (n, 1)
+        The response.
+    tFDR : float
+        The target FDR, from 0 to 1, of the columns and of the sets.
+    seed : int or numpy.random.Generator, optional
+    covariates : array_like of shape (n, q) or (n,), optional
+        Variables that are always in the model and never selected, as in `trex`.
+    sample_weight : array_like of shape (n,) or "auto", optional
+        Each row's weight in the sum of squares; 0 drops it. ``"auto"`` evens out the scales of the
+        rows of X.
+    row_groups : array_like of shape (n,), optional
+        A label for each row, such as its subject or batch. Rows with one label may be dependent.
+    center : bool
+        Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
+    sweeps : int, optional
+        The least number of sweeps over the model's columns. By default the sampler stops once its
+        two chains agree. More sweeps make the probabilities more precise.
+    verbose : bool
+        Show a progress bar in a terminal or notebook, once a run has lasted a second.
+
+    Returns
+    -------
+    SignalsResult
+
+    Warns
+    -----
+    AssumptionWarning
+        If the sampling has not settled, or the rows are not alike and independent.
+
+    References
+    ----------
+    George and McCulloch (1993), "Variable Selection via Gibbs Sampling", Journal of the American
+    Statistical Association 88, 881-889. For sets as findings: Wang, Sarkar, Carbonetto and Stephens
+    (2020), "A Simple New Approach to Variable Selection in Regression, with Application to Genetic
+    Fine Mapping", Journal of the Royal Statistical Society B 82, 1273-1300.
+
     Examples
     --------
-    >>> import pyctrex as px
-    >>> data = px.Gauss_data()
-    >>> px.find_signals(data.X, data.y, tFDR=0.05, seed=1).selected
-    array([0, 1, 2])
+    Column 7 is a copy of the true column 2, so neither can be named.
+
+    >>> import numpy as np, pyctrex as px
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 300))
+    >>> X[:, 7] = X[:, 2]
+    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=200)
+    >>> result = px.find_signals(X, y, seed=1)
+    >>> result.selected
+    array([0, 1])
+    >>> sorted(members.tolist() for members in result.sets)
+    [[0], [1], [2, 7]]
     """
-    options = Options(tFDR=tFDR, center=center, verbose=verbose)
-    max_sweeps = check_int("max_sweeps", max_sweeps, 1)
-    rng = as_generator(seed)
-    problem = open_problem(X, y, options, unit_sd=True)
-    dof = problem.columns.num_rows - options.center
-    posterior = sample(problem, dof, max_sweeps, rng) if problem.y_scale else None
+    options, rng = Options(tFDR=tFDR, center=center, verbose=verbose), as_generator(seed)
+    sweeps = None if sweeps is None else check_int("sweeps", sweeps, 1)
+    source = open_source(X, options.center, locals())
+    response = check_response(y, source.storage.shape)
+    problem = open_problems(source, response[None], options, unit_sd=True)[0]
+    posterior = None
+    if problem.y_scale:
+        whitened = _whiten_groups(source, problem, options, rng)
+        posterior = sample(whitened, sweeps, rng, options.verbose)
     return conclude(problem, posterior, options.tFDR)
+
+
+def _whiten_groups(
+    source: Source, problem: Problem, options: Options, rng: np.random.Generator
+) -> Problem:
+    """Return the problem without the noise's correlation within groups."""
+    if source.rows.groups is None:
+        return problem
+    for _ in range(_PILOTS):
+        pilot = sample(problem, _PILOT_SWEEPS, rng, options.verbose)
+        candidates = candidate_sets(pilot.trace, problem.columns, 0.1)
+        sure = np.array([each.members[0] for each in candidates if each.probability > _SURE], int)
+        correlation = group_correlation(problem, sure, options.center)
+        if correlation == problem.rows.correlation:
+            break
+        source = source._replace(rows=replace(source.rows, correlation=correlation))
+        with warnings.catch_warnings(action="ignore"):  # the first pass has given them
+            problem = open_problems(source, problem.response[None], options, unit_sd=True)[0]
+    return problem
 
 
 def conclude(problem: Problem, posterior: Posterior | None, target: float) -> SignalsResult:
     """Return the discoveries at a target. One posterior serves any number of targets."""
-    probability = np.zeros(problem.columns.count)
+    probability, chances = np.zeros(problem.columns.count), np.empty(0)
     candidates: list[Candidate] = []
     if posterior is not None:
-        probability = posterior.draws.probability
-        candidates = candidate_sets(posterior.draws, problem.columns, target)
+        probability = posterior.trace.probability()
+        candidates = candidate_sets(posterior.trace, posterior.noise.problem.columns, target)
+        leads = np.array([each.members[0] for each in candidates], np.intp)
+        factors = discounts(posterior.noise, leads)
+        chances = factors * [each.probability for each in candidates]
+        for (members, twins, chance), factor in zip(candidates, factors, strict=True):
+            probability[twins] = min(probability[twins].sum(), chance) / len(twins)
+            probability[members] *= factor
     likely = np.flatnonzero(probability > 0.5)
     selected = np.sort(likely[affordable(probability[likely], target)])
-    chances = np.array([candidate.probability for candidate in candidates])
     kept = affordable(chances, target)
-    coef, intercept = problem.refit(selected)
+    # Rows that are unequal or dependent do harm only if the noise is so too.
+    white = posterior is None or posterior.noise.looks_white(selected)
+    fields = selection_fields(problem, selected, CAUSES if white else ("correlation", "rare"))
+    if posterior is not None and not posterior.settled:
+        note = (
+            f"The sampling has not settled: after {posterior.trace.sweeps} sweeps its two chains "
+            f"differ by {posterior.gap:.2f} on the probability of a column, so the FDR may exceed "
+            f"its target. Pass sweeps={5 * max(posterior.trace.sweeps, 200)}. If that does not "
+            "help, y has several explanations that the data cannot tell apart."
+        )
+        fields["notes"].append(note)
+        warn(note, AssumptionWarning)
     return SignalsResult(
-        selected=selected,
+        **fields,
         sets=[np.sort(candidates[k].members) for k in kept],
         set_probability=chances[kept],
         probability=probability,
-        coef=coef,
-        intercept=intercept,
-        settled=posterior is None or posterior.gap < 0.5,
-        sweeps=0 if posterior is None else posterior.draws.sweeps,
+        settled=posterior is None or posterior.settled,
+        sweeps=0 if posterior is None else posterior.trace.sweeps,
+        group_correlation=0.0 if posterior is None else posterior.noise.problem.rows.correlation,
         tFDR=target,
         method="signals",
-        notes=[],
-        _names=problem.names,
-        _num_variables=problem.columns.count,
         _constant_y=posterior is None,
     )

@@ -5,21 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._engine.predictors.columns import Columns
-from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex.signals.draws import Draws
-from pyctrex.signals.model import squared
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
+from pyctrex.signals.draws import Draws, Trace
+from pyctrex.signals.model import EMPTY, squared
+from pyctrex.signals.shortlist import block_length
 
 _SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
+_DOUBT = 4  # no claim's chance of being false is more than this many times the target
 _NEIGHBOUR = 0.5  # the least correlation of a member with its set's lead
+_TWIN = 1 - 1e-10  # the squared correlation above which columns are duplicates
+_LEAST_SET = 0.6  # the probability below which a set is too doubtful to claim
 _LEAST_LEAD = 0.02  # the probability below which a column starts no set
+_NEGLIGIBLE = 1e-3  # and below which it joins none
 _SIZE_COST = 0.25  # a set grows e-fold for this many times the target in coverage
 _STRANGER_COST = 0.01  # what a member must add besides, times its 1 − |correlation|²
 
 
 class Candidate(NamedTuple):
-    """Columns of X, the likeliest first, and the probability that one of them is true."""
+    """A set of columns of X, led by its likeliest, and the probability that one of them is true.
+
+    ``twins`` are the lead and its duplicates.
+    """
 
     members: IntArray
+    twins: IntArray
     probability: float
 
 
@@ -28,46 +37,84 @@ def affordable(probabilities: FloatArray, target: float) -> IntArray:
     order = np.argsort(-probabilities, kind="stable")
     errors = 1 - probabilities[order]
     fits = errors.cumsum() < _SPENT * target * np.arange(1, len(order) + 1)
-    return order[fits & (errors < 0.5)]
+    return order[fits & (errors < min(_DOUBT * target, 0.5))]
 
 
-def candidate_sets(draws: Draws, columns: Columns, target: float) -> list[Candidate]:
+def candidate_sets(trace: Trace, columns: Columns, target: float) -> list[Candidate]:
     """Return disjoint sets, each grown from a likely column by the rivals that can replace it."""
-    probability = draws.probability[draws.ids]
-    leads = np.argsort(-probability, kind="stable")[: (probability > _LEAST_LEAD).sum()]
-    rows = columns.gather(draws.ids)
-    likeness = squared(rows[leads].conj() @ rows.T)
-    unused = np.ones(len(probability), bool)
-    candidates = []
+    ids, probability, leads, likeness = _neighbourhoods(trace, columns)
+    draws = Draws(trace, ids, columns.count)
+    taken, candidates = np.zeros(columns.count, bool), []
     for lead, alike in zip(leads, likeness, strict=True):
-        near = np.flatnonzero(unused & (alike > _NEIGHBOUR**2))
-        if not unused[lead] or probability[near].sum() < 0.5:
+        rivals = np.flatnonzero(~taken[ids] & (alike > _NEIGHBOUR**2))
+        if taken[ids[lead]] or probability[rivals].sum() < 0.5:
             continue
-        members = _grow(draws, lead, near, _STRANGER_COST * (1 - alike[near]), target)
-        coverage = draws.coverage(members)
-        costs = _SIZE_COST * target * np.log(np.arange(1, len(members) + 1))
-        size = int(np.argmax(coverage - costs - _STRANGER_COST * (1 - alike[members]).cumsum())) + 1
-        if coverage[size - 1] > 0.5:
-            unused[members[:size]] = False
-            candidates.append(Candidate(draws.ids[members[:size]], float(coverage[size - 1])))
+        costs = _STRANGER_COST * (1 - alike)
+        order = _grow(draws, lead, rivals, costs[rivals], target)
+        coverage = draws.coverage(order)
+        prices = _SIZE_COST * target * np.log1p(np.arange(len(order))) + costs[order].cumsum()
+        last = np.argmax(coverage - prices)
+        # Strangers also bring the probability that any column has a priori, which covers nothing.
+        chance = coverage[last] - costs[order[: last + 1]].sum()
+        if chance > _LEAST_SET or probability[lead] > 0.5:
+            members = ids[order[: last + 1]]
+            twins = _twins(columns, members[0]) if (alike > _TWIN).sum() > 1 else members[:1]
+            members = np.append(members, np.setdiff1d(twins[~taken[twins]], members))
+            taken[members] = True
+            candidates.append(Candidate(members, twins, float(max(chance, probability[lead]))))
     return candidates
+
+
+def _likeness(columns: Columns, leads: IntArray, ids: IntArray) -> Array:
+    """Return the squared correlations of some columns with others."""
+    width, likeness = block_length(columns.num_rows, len(ids)), np.empty((len(leads), len(ids)))
+    for own in spans(len(leads), width):
+        conjugates = columns.gather(leads[own]).conj()
+        for span in spans(len(ids), width):
+            likeness[own, span] = squared(conjugates @ columns.gather(ids[span]).T)
+    return likeness
+
+
+def _neighbourhoods(trace: Trace, columns: Columns) -> tuple[IntArray, FloatArray, IntArray, Array]:
+    """Return the columns that may join a set, likeliest first, and their probabilities.
+
+    Also return the places of those that may lead one, and their likeness to all.
+    """
+    probability = trace.probability()
+    # Among hundreds of rivals none is likely, but every model holds one of them.
+    least = min(_NEGLIGIBLE, probability[strong].min(initial=1) / 50)
+    ids = np.flatnonzero(probability > least)
+    ids = ids[np.argsort(-probability[ids], kind="stable")]
+    leads = np.flatnonzero((probability[ids] > _LEAST_LEAD) | np.isin(ids, strong))
+    likeness = _likeness(columns, ids[leads], ids)
+    hopeful = (likeness > _NEIGHBOUR**2) @ probability[ids] > 0.5
+    leads, likeness = leads[hopeful], likeness[hopeful]
+    kept = np.flatnonzero((likeness > _NEIGHBOUR**2).any(axis=0))
+    return ids[kept], probability[ids[kept]], kept.searchsorted(leads), likeness[:, kept]
+
+
+def _twins(columns: Columns, lead: int) -> IntArray:
+    """Return a column and all its duplicates, whether or not the sampler met them."""
+    own = np.array([lead])
+    close = np.flatnonzero(np.abs(columns.products(columns.gather(own))[0]) > 0.99)
+    twins: IntArray = close[_likeness(columns, own, close)[0] > _TWIN]
+    return twins
 
 
 def _grow(draws: Draws, lead: int, near: IntArray, costs: FloatArray, target: float) -> IntArray:
     """Order a lead's neighbours by what each adds to the coverage, while that repays its cost."""
     chances, members = draws.chances[near], [lead]
     totals = chances.sum(axis=1) / draws.sweeps
-    missed = np.ones(chances.shape[1], bool)
+    missed = np.ones(chances.shape[1], np.float32)
     costs = np.where(near == lead, np.inf, costs)
     while True:
-        missed &= ~draws.held[members[-1]] | (draws.holders == members[-1])
-        gains = chances @ missed.astype(np.float32) / draws.sweeps
+        missed[draws.beside[members[-1]]] = 0
+        gains = chances @ missed / draws.sweeps
         # A column that mostly appears beside the members is another signal's, not their rival.
-        worth = gains - costs - 0.5 * (totals - gains)
+        worth = np.where(gains > totals / 3, gains - costs, -np.inf)
         best = int(worth.argmax())
-        if worth[best] < 0.5 * _SIZE_COST * target / len(members) and not (
-            gains[best] - costs[best] > 0.5 * _SIZE_COST * target / len(members) and worth[best] > 0
-        ):
+        price = 0.5 * _SIZE_COST * target  # together many may repay what no single one does
+        if worth[best] <= price / len(members) and worth[worth > 0].sum() <= 4 * price:
             return np.array(members)
         members.append(int(near[best]))
         costs[best] = np.inf

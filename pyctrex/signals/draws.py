@@ -6,80 +6,95 @@ from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex.signals.chain import Sweeps
 from pyctrex.signals.model import EMPTY
 
-_NEGLIGIBLE = 1e-3  # the probability below which a column joins no set
+
+def _estimate(visits: Array, entries: Array, exits: Array, sweeps: int) -> FloatArray:
+    """Correct the share of the sweeps in which an event held by its expected entries less exits.
+
+    These balance in the long run, so the correction has mean zero. Weighted by the time that the
+    event takes to forget its state, it cancels most of the noise.
+    """
+    memory = (visits * (1 - visits / sweeps) + 1) / ((entries + exits) / 2 + 1)
+    estimates: FloatArray = (visits + np.minimum(memory, 1) * (entries - exits)) / sweeps
+    return estimates.clip(0, 1)
+
+
+class Trace:
+    """The records of one or more chains over ``count`` columns, and their totals."""
+
+    def __init__(self, count: int) -> None:
+        self.records: list[Sweeps] = []
+        self.sweeps = 0
+        self._totals = np.zeros((3, count))
+
+    def add(self, record: Sweeps) -> None:
+        """Count each column's visits, expected entries and expected exits."""
+        before, width = record.states[:-1].ravel(), len(record.ids)
+        steps = np.flatnonzero(before != EMPTY)
+        visits = np.bincount(before[steps], minlength=width)
+        stays = np.bincount(before[steps], record.chances[steps, before[steps]], width)
+        entries = record.chances.sum(axis=0, dtype=float) - stays
+        self._totals[:, record.ids] += visits, entries, visits - stays
+        self.records.append(record)
+        self.sweeps += len(record.states) - 1
+
+    def join(self, other: "Trace") -> "Trace":
+        """Return both traces as one."""
+        both = Trace(0)
+        both.records, both.sweeps = self.records + other.records, self.sweeps + other.sweeps
+        both._totals = self._totals + other._totals
+        return both
+
+    def probability(self) -> FloatArray:
+        """Return the posterior probability of each column."""
+        visits, entries, exits = self._totals
+        return _estimate(visits, entries, exits, self.sweeps)
 
 
 class Draws:
-    """Every redraw of a slot, as far as it concerns the columns that matter.
+    """Every redraw of a slot in two joined chains, as far as it concerns the columns ``ids``.
 
     Attributes
     ----------
-    probability : ndarray of shape (p,)
-        The posterior probability of each column of X.
-    ids : ndarray of int
-        The columns that matter. The rows of the other arrays follow them.
     chances : ndarray of shape (len(ids), redraws)
         The chance that a column had in each redraw.
-    held : ndarray of bool, of the same shape
-        Whether it was in the model before.
-    holders : ndarray of shape (redraws,)
-        The row of the column that was in the slot before, or `EMPTY`.
-    weights : ndarray of shape (redraws,)
-        Each redraw's share of the time.
+    beside : ndarray of bool, of the same shape
+        Whether it was in another slot at the time.
     """
 
-    def __init__(self, records: list[Sweeps], count: int) -> None:
-        self.sweeps = sum(len(record.states) for record in records)
-        self.probability = np.zeros(count)
-        for record in records:
-            self.probability[record.ids] += record.chances.sum(axis=0) / self.sweeps
-        self.ids = np.flatnonzero(self.probability > _NEGLIGIBLE)
+    def __init__(self, trace: Trace, ids: IntArray, count: int) -> None:
+        self.sweeps = trace.sweeps
         rows = np.full(count, EMPTY)
-        rows[self.ids] = np.arange(len(self.ids))
-        total = sum(len(record.chances) for record in records)
-        chances = np.zeros((len(self.ids), total), np.float32)
-        changes = np.zeros((len(self.ids) + 1, total + 1), np.int8)
-        self.holders, self.weights = np.empty(total, np.intp), np.empty(total, np.float32)
+        rows[ids] = np.arange(len(ids))
+        total = sum(len(record.chances) for record in trace.records)
+        self.chances = np.zeros((len(ids), total), np.float32)
+        beside = np.zeros((len(ids) + 1, total), bool)  # the last row takes what is `EMPTY`
+        self._holders, self._weights = np.empty(total, np.intp), np.empty(total, np.float32)
         start = 0
-        for record in records:
-            span = slice(start, start + len(record.chances))
+        for record in trace.records:
+            span, slots = slice(start, start + len(record.chances)), record.states.shape[1]
             own = np.append(rows[record.ids], EMPTY)
             kept = np.flatnonzero(own != EMPTY)
-            chances[own[kept], span] = record.chances.T[kept]
-            after = own[record.states.ravel()]
-            self.holders[span] = np.append(own[record.first], after[: -len(record.first)])
-            self.weights[span] = 1 / (len(record.first) * self.sweeps)
-            steps = np.arange(span.start, span.stop) + 1
-            changes[own[record.first], start] += 1
-            changes[self.holders[span], steps] -= 1
-            changes[after, steps] += 1
-            changes[own[record.states[-1]], span.stop] -= 1
+            self.chances[own[kept], span] = record.chances.T[kept]
+            # Slots are redrawn in turn, so the model is always the latest outcomes.
+            history, steps = own[record.states.ravel()], np.arange(len(record.chances))[:, None]
+            beside[history[steps + np.arange(1, slots)], start + steps] = True
+            self._holders[span], self._weights[span] = history[:-slots], 1 / slots
             start = span.stop
-        self.chances = chances
-        self.held = changes[:-1, :-1].cumsum(axis=1, dtype=np.int8) > 0
-        steps = np.flatnonzero(self.holders != EMPTY)
-        holders = self.holders[steps]
-        exits = np.bincount(holders, 1 - chances[holders, steps], len(self.ids))
-        stays = np.bincount(holders, chances[holders, steps], len(self.ids))
-        self.probability[self.ids] = self._estimate(
-            self.held @ self.weights, np.maximum(chances.sum(axis=1) - stays, 0), exits
-        )
-
-    def _estimate(self, shares: Array, entries: Array, exits: Array) -> FloatArray:
-        """Correct the share of the time that an event held by its expected entries less exits.
-
-        These balance in the long run, so the correction has mean zero. Weighted by the time that
-        the event takes to forget its state, it cancels most of the noise.
-        """
-        memory = (shares * (1 - shares) * self.sweeps + 1) / ((entries + exits) / 2 + 1)
-        estimates: FloatArray = shares + np.minimum(memory, 1) * (entries - exits) / self.sweeps
-        return estimates.clip(0, 1)
+        self.beside = beside[:-1]
+        ends = np.cumsum([len(record.chances) for record in trace.records])
+        first = np.arange(total) < ends[len(ends) // 2 - 1]
+        self._halves = np.array([first, ~first], np.float32).T
 
     def coverage(self, members: IntArray) -> FloatArray:
-        """Return the probability of holding a true column, for each leading part of some rows."""
-        counts = self.held[members].cumsum(axis=0)
-        chances = self.chances[members].cumsum(axis=0)
-        inside = (self.holders == members[:, None]).cumsum(axis=0)
-        entries = (chances * (counts == 0)).sum(axis=1)
-        exits = ((1 - chances) * ((counts == 1) & (inside == 1))).sum(axis=1)
-        return self._estimate((counts > 0) @ self.weights, entries, np.maximum(exits, 0))
+        """Return the probability of holding a true column, for each leading part of some rows.
+
+        The members were picked by these very draws, so the lower of the two chains' figures counts.
+        """
+        covered = np.logical_or.accumulate(self.beside[members])
+        inside = np.logical_or.accumulate(self._holders == members[:, None])
+        chances, held = self.chances[members].cumsum(axis=0), covered | inside
+        visits, entries = (held * self._weights) @ self._halves, (chances * ~held) @ self._halves
+        exits = np.maximum(((1 - chances) * (inside & ~covered)) @ self._halves, 0)
+        both = _estimate(visits, entries, exits, self.sweeps // 2).astype(float)
+        lower: FloatArray = both.min(axis=1)
+        return lower

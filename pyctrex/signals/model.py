@@ -11,14 +11,16 @@ product with the residual, m the residual degrees of freedom of the empty model,
 data and 1 for complex.
 """
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
+from scipy.linalg import blas
 
-from pyctrex._utils.numerics import Array, FloatArray, IntArray
+from pyctrex._engine.predictors.columns import best
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray
 
 EMPTY = -1
+_BEAM = 16
 _TINY = 1e-30
 
 
@@ -30,12 +32,50 @@ def squared(values: Array) -> FloatArray:
     return squares
 
 
-def log_bayes_factors(free: Array, inner: Array, rss: Array, ridge: Array, dof: float) -> Array:
+def log_bayes_factors(
+    free: Array, inner: Array, rss: Array, ridge: Array | float, dof: float
+) -> Array:
     """Return the formula of this module without its κ, from f, c, RSS, λ and m."""
     padded = free + ridge
     left = np.maximum(1 - squared(inner) / (padded * rss), _TINY)
     factors: Array = np.log(ridge / padded) - dof * np.log(left)
     return factors
+
+
+def beam_search(
+    gram: Array, closed: BoolArray, ridge: float, dof: float
+) -> Iterator[tuple[IntArray, float]]:
+    """Yield the best model found of each size from 1, and its log Bayes factor without the κ.
+
+    Each step extends several of the best models, so one misleading column does not spoil the path.
+    ``gram`` is as in `Model`, and the ``closed`` columns, y among them, stay out.
+    """
+    width = len(gram)
+    free, inner, fits = np.abs(gram.diagonal())[None], gram[-1:], np.zeros(1)
+    paths, halves = np.empty((1, 0), np.intp), np.empty((1, 0, width), gram.dtype)
+    labels, keys = np.sin(np.arange(1, width + 1) ** 2) * 2**40 // 1, np.zeros(1)
+    closed = closed[None]
+    while not closed.all():
+        scores = fits[:, None] + log_bayes_factors(free, inner, free[:, -1:], ridge, dof)
+        scores[closed] = -np.inf
+        ranked = best(np.flatnonzero(~closed), scores[~closed], 2 * _BEAM).ids
+        parents, columns = np.divmod(ranked, width)
+        # Sums of labels tell models apart, whatever the order in which their columns entered.
+        kept = np.sort(np.unique(keys[parents] + labels[columns], return_index=True)[1])[:_BEAM]
+        parents, columns, own = parents[kept], columns[kept], np.arange(len(kept))
+        keys, fits, halves = (
+            keys[parents] + labels[columns],
+            scores[parents, columns],
+            halves[parents],
+        )
+        rows = gram[columns] - (halves[own, :, columns].conj()[:, None] @ halves)[:, 0]
+        rows /= np.sqrt(free[parents, columns] + ridge)[:, None]
+        free = np.abs(free[parents] - squared(rows))
+        inner = inner[parents] - rows * rows[:, -1:].conj()
+        halves = np.concatenate([halves, rows[:, None]], axis=1)
+        paths, closed = np.column_stack([paths[parents], columns]), closed[parents]
+        closed[own, columns] = True
+        yield paths[0], float(fits[0])
 
 
 class Model:
@@ -72,8 +112,9 @@ class Model:
         self.table[filled] = inverse.conj().T @ halves
         halves = halves[:, :width]
         self.free = gram.diagonal().real - squared(halves).sum(axis=0)
-        self.inner = gram[:, -1] - halves[:, -1] @ halves.conj()
-        self._rank_one = get_blas_funcs("geru" if gram.dtype.kind == "c" else "ger", (gram,))
+        self.inner = gram[-1] - halves[:, -1].conj() @ halves
+        self._rank_one = blas.zgeru if gram.dtype.kind == "c" else blas.dger
+        self._axpy = blas.zaxpy if gram.dtype.kind == "c" else blas.daxpy
 
     @property
     def coefficients(self) -> Array:
@@ -81,15 +122,18 @@ class Model:
         return self.table[:, self.width - 1]
 
     @property
-    def variances(self) -> FloatArray:
-        """The posterior variance of each slot's coefficient, over that of the noise."""
-        return self.table[:, self.width :].diagonal().real
+    def inverse(self) -> Array:
+        """H: the posterior covariance of the slots' coefficients, over the noise's variance."""
+        return self.table[:, self.width :]
 
     def without(self, slot: int) -> tuple[FloatArray, Array]:
         """Return what `free` and `inner` would be if a filled slot were empty."""
-        row = self.table[slot, : self.width]
-        scaled = row.conj() * (1 / self.table.item(slot, self.width + slot).real)
-        return self.free + (scaled * row).real, self.inner + scaled * row.item(-1)
+        row, width = self.table[slot, : self.width], self.width
+        weight = 1 / self.table.item(slot, width + slot).real
+        return (
+            blas.daxpy(squared(row), self.free.copy(), width, weight),
+            self._axpy(row, self.inner.copy(), width, weight * row.item(-1).conjugate()),
+        )
 
     def drop(self, slot: int, free: FloatArray, inner: Array) -> None:
         """Empty a slot, given the outcome of `without`."""
@@ -101,31 +145,16 @@ class Model:
 
     def add(self, slot: int, column: int) -> None:
         """Put a column in an empty slot."""
-        products = self.gram[column]
-        row = -products.take(self.slots) @ self.table
-        part = row[: self.width]
-        part += products
-        row[self.width + slot] = 1
-        weight = 1 / (max(part.item(column).real, 0.0) + self.ridges.item(slot))
+        products, width = self.gram[column], self.width
+        row = self._axpy(products, (-products.take(self.slots)).dot(self.table), width)
+        row[width + slot] = 1
+        weight = 1 / (abs(row.item(column)) + self.ridges.item(slot))
         self._update(weight, row)
-        scaled = part.conj() * weight
-        self.free -= (scaled * part).real
-        self.inner -= scaled * part.item(-1)
+        blas.daxpy(squared(row), self.free, width, -weight)
+        self._axpy(row, self.inner, width, -weight * row.item(width - 1).conjugate())
         self.slots[slot] = column
         self.size += 1
 
     def _update(self, weight: float, row: Array) -> None:
+        """Add a multiple of the row to each row of the table, in place."""
         self._rank_one(weight, row, row[self.width :].conj(), 1, 1, self.table.T, 1, 1, 1)
-
-    def scores(self, free: FloatArray, inner: Array, ridge: float, dof: float) -> FloatArray:
-        """Return `log_bayes_factors` for one ridge, in as few steps as possible."""
-        padded = free + ridge
-        left = squared(inner)
-        left /= padded
-        left *= -1 / free.item(-1)
-        left += 1
-        scores: FloatArray = np.log(np.maximum(left, _TINY, out=left), out=left)
-        scores *= -dof
-        scores -= np.log(padded, out=padded)
-        scores += math.log(ridge)
-        return scores

@@ -1,53 +1,110 @@
-"""Run two chains until they agree."""
+"""Run two chains from different starts until they agree."""
 
+import copy
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from pyctrex._utils.progress import progress_bar
 from pyctrex.selector.problem import Problem
-from pyctrex.signals.chain import Chain, Sweeps
-from pyctrex.signals.draws import Draws
+from pyctrex.signals.chain import Chain
+from pyctrex.signals.draws import Trace
+from pyctrex.signals.noise import Noise
 from pyctrex.signals.shortlist import Scout
 
-_STRETCH = 5  # sweeps between two updates of the slabs
+_LOOK_AHEAD = 12  # steps that a search from the empty model takes beyond its best point
+_BURN_IN, _STRETCH = 3, 6  # sweeps of one chain: at first, and on each later shortlist
+_FEWEST, _WITH_RIVALS, _MOST = 24, 48, 360  # sweeps of both, unless the user sets their number
+_FAR = 10.0  # a difference in log posterior that is more than a chain's ups and downs
+_LIKELY = 0.6  # the chains must agree on each column that either finds this likely
+_CLOSE, _SETTLED = 0.15, 0.4  # gaps that end the run at once, and that are accepted in the end
+
+_height = attrgetter("height")
 
 
 class Posterior(NamedTuple):
-    """The draws, and the largest gap between the two chains' probabilities of a column."""
+    """The record of both chains, and the largest gap between their probabilities of a column."""
 
-    draws: Draws
+    trace: Trace
     gap: float
+    noise: Noise
+
+    @property
+    def settled(self) -> bool:
+        """Whether the chains agree."""
+        return self.gap < _SETTLED
 
 
-def _gap(records: list[list[Sweeps]], count: int) -> float:
-    shares = np.zeros((2, count))
-    for own, chain in zip(shares, records, strict=True):
-        for record in chain:
-            visits = np.bincount(record.states.ravel() + 1, minlength=len(record.ids) + 1)
-            own[record.ids] += visits[1:]
-        own /= sum(len(record.states) for record in chain)
-    return float(np.abs(shares[0] - shares[1]).max())
+def sample(
+    problem: Problem, sweeps: int | None, rng: np.random.Generator, verbose: bool
+) -> Posterior:
+    """Sample the posterior over sparse models, for so many ``sweeps`` or until it has settled."""
+    scout, noise, count = Scout(problem, rng), Noise(problem), problem.columns.count
+    chains = _start(problem, scout, noise, rng)
+    traces, heights = [Trace(count), Trace(count)], np.full(2, -np.inf)
+    spent, next_survey, summit = 0, 0, max(map(_height, chains))
+    with progress_bar(verbose, total=sweeps, label="Sampling", unit="sweep") as bar:
+        while True:
+            if (done := 2 * traces[0].sweeps) >= next_survey:
+                scout.survey(chains)
+                chains[0].dof = chains[1].dof = max(noise.dof(c.active, c.strong) for c in chains)
+                next_survey = max(2 * done, _FEWEST)
+            shortlist = scout.shortlist(chains)
+            for chain, trace in zip(chains, traces, strict=True):
+                trace.add(chain.run(shortlist, _STRETCH))
+            heights = np.maximum(heights, [chain.height for chain in chains])
+            bar.update(2 * _STRETCH)
+            spent, done = spent + 2 * _STRETCH, done + 2 * _STRETCH
+            if done < min(sweeps or _FEWEST, _FEWEST):
+                continue
+            far = _FAR + len(chains[0].active) / 4
+            if np.ptp(heights) > far or heights.min() > summit + 2 * far:
+                # So far this was burn-in: one chain is stuck far below the other, or both rose.
+                if spent >= _MOST + (sweeps or 0):
+                    return Posterior(traces[0].join(traces[1]), 1.0, noise)
+                if np.ptp(heights) > far:
+                    chains[heights.argmin()] = copy.copy(chains[heights.argmax()])
+                traces, summit, next_survey = [Trace(count), Trace(count)], heights.max(), 0
+                heights[:] = -np.inf
+                continue
+            gap, enough = _compare(chains, traces)
+            if done >= (sweeps or _MOST) or (enough and not sweeps):
+                return Posterior(traces[0].join(traces[1]), gap, noise)
 
 
-def sample(problem: Problem, dof: float, max_sweeps: int, rng: np.random.Generator) -> Posterior:
-    """Sample the posterior over sparse models."""
-    kappa = 1.0 if problem.y.dtype.kind == "c" else 0.5
-    scout = Scout(problem, rng)
-    first, second = chains = [Chain(problem.num_variables, dof, kappa, rng) for _ in range(2)]
-    shortlist = scout.shortlist([first])
-    while first.climb(shortlist):
-        shortlist = scout.shortlist([first])
-    second.active, second.slabs, second.common = first.active, first.slabs, first.common
-    for chain in chains:
-        for _ in range(2):
-            chain.run(shortlist, 3)
-    records: list[list[Sweeps]] = [[], []]
-    sweeps, stretches = 0, 3
-    while True:
-        shortlist = scout.shortlist(chains)
-        for chain, own in zip(chains, records, strict=True):
-            own += [chain.run(shortlist, _STRETCH) for _ in range(stretches)]
-        sweeps += 2 * stretches * _STRETCH
-        gap = _gap(records, problem.columns.count)
-        if sweeps >= max_sweeps or (sweeps >= 60 and gap < 0.25):
-            return Posterior(Draws(records[0] + records[1], problem.columns.count), gap)
+def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generator) -> list[Chain]:
+    """Return chains from the best model that three searches reach, and from a rival to it.
+
+    One search is plain, one starts with the columns' common factors damped, and one avoids the
+    columns that the better of these found.
+    """
+    chains = [Chain(problem.num_variables, noise.full_dof, noise.kappa, rng) for _ in range(3)]
+    *pair, rival = chains
+    plain, damped = scout.opening()
+    pair[0].climb(plain, _LOOK_AHEAD)
+    pair[1].climb(damped, _LOOK_AHEAD)
+    pair[1].descend(plain)
+    growth = 1.0
+    while growth > 0:
+        scout.survey(pair)
+        shortlist = scout.shortlist(pair)
+        growth = max(c.climb(shortlist, _LOOK_AHEAD // 2) - len(c.active) / 3 for c in pair)
+    other, best = sorted(pair, key=_height)
+    best.run(shortlist, _BURN_IN)
+    rival.climb(shortlist, _LOOK_AHEAD // 2, barred=best.active[best.core])
+    contenders = [chain for chain in (other, rival) if chain.height > best.height - _FAR]
+    contenders.append(copy.copy(best))
+    second = min(contenders, key=lambda chain: np.isin(best.strong, chain.active).sum())
+    second.run(shortlist, _BURN_IN)
+    return [best, second]
+
+
+def _compare(chains: list[Chain], traces: list[Trace]) -> tuple[float, bool]:
+    """Return the gap between the chains, and whether they have run long enough."""
+    both, done = np.array([trace.probability() for trace in traces]), 2 * traces[0].sweeps
+    gap = float(np.ptp(both[:, both.max(axis=0) > _LIKELY], axis=0).max(initial=0))
+    # Strong columns that are not likely have rivals, whose sets take longer to fill.
+    rivals = all((both[:, c.strong].mean(axis=0) < _LIKELY).any() for c in chains)
+    agree = gap < min(_CLOSE + done / 500, _SETTLED)
+    return gap, agree and (done >= _WITH_RIVALS or not rivals)

@@ -1,7 +1,7 @@
 """What `find_signals` returns."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from pyctrex._utils.display import Summary, number, summarise
 from pyctrex._utils.numerics import FloatArray, IntArray
 from pyctrex.selector.results import Selection
 
-_MAX_NAMES = 4  # of one set, in the table
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_NAMES = 3  # of one set, in the table
 
 
 class SignalsResult(Selection):
@@ -34,6 +37,12 @@ class SignalsResult(Selection):
         1 where selected, else 0.
     coef, intercept
         The least-squares fit of y on the selected columns, on the data's own scale.
+    covariate_coef, covariate_names
+        The coefficients of the covariates in that fit, and their names.
+    group_correlation : float
+        The estimated correlation of the noise within ``row_groups``; 0 without them.
+    notes : list of str
+        The text of each `AssumptionWarning` that the call gave.
     settled : bool
         Whether the sampler's two chains agreed.
     sweeps : int
@@ -49,6 +58,7 @@ class SignalsResult(Selection):
     set_probability: FloatArray
     probability: FloatArray
     settled: bool
+    group_correlation: float
     sweeps: int
     tFDR: float
 
@@ -58,16 +68,15 @@ class SignalsResult(Selection):
             "set_names": lambda: [self._name(members.tolist()) for members in self.sets],
         }
 
+    def _headline(self) -> str:
+        return f"{len(self.sets)} set{'s' * (len(self.sets) != 1)} found and {super()._headline()}"
+
     def _lines(self) -> list[str]:
-        count = len(self.sets)
-        lines = [
-            f"Signals: {count} set{'s' * (count != 1)} and {self._headline()} "
-            f"at a target FDR of {self.tFDR:g}"
-        ]
+        lines = [f"{self._headline()} at a target FDR of {self.tFDR:g}"]
         if self["_constant_y"]:
             return [*lines, "Nothing is selected because y is constant."]
         lines.append(f"{self.sweeps} sweeps; the sampling has {'not ' * (not self.settled)}settled")
-        if not count and not len(self.selected):
+        if not self.sets and not len(self.selected):
             lines.append(
                 "Nothing is selected because no column or set is sure enough: the likeliest "
                 f"column has probability {self.probability.max():.2f}."
@@ -93,4 +102,10 @@ class SignalsResult(Selection):
             fitted = number(coef[lead]) if lead in coef else "not selected"
             rows.append((label, chance, *named, fitted, ", ".join(others)))
         header = ("set", "P(set)", "lead", "index", "P(lead)", "coefficient", "rivals")
-        return summarise(self._lines(), header, rows)
+        return summarise([*self._lines(), *self._note_lines()], header, rows)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each column's probability at its place in X, and join the members of each set."""
+        from pyctrex.signals.plotting import plot_signals
+
+        return plot_signals(self, ax)

@@ -1,20 +1,39 @@
 """Choose the columns that the sampler holds in memory, so that X is read only a few times.
 
 Each column is drawn with a chance that follows its promise, and its prior odds are divided by that
-chance. The draw is then one more Gibbs step: it changes the sampler's speed and not its target.
+chance. So a few of the unpromising columns stand for them all, and no rival's weight is left out.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex.selector.problem import Problem
+from pyctrex.selector.rows import spaced
 from pyctrex.signals.chain import Chain, Shortlist
 from pyctrex.signals.model import log_bayes_factors, squared
 
-_LENGTH = 512  # columns on a shortlist, besides the active ones
-_HELD = 2**20  # numbers in one block of gathered columns
-_CHUNK = 2**16  # scores at a time, to stay in cache
+_LENGTH, _PER_ACTIVE = 96, 4  # columns on a shortlist, and more for each active one
+_FEW = 256  # up to this many columns, all are on it
+_SAMPLE, _FACTORS = 64, 10  # columns, and the principal components that are taken from them
+_HELD = 3 * 2**17  # numbers in one block of gathered columns
+_CHUNK = 2**14  # scores at a time, to stay in cache
 _ROUNDING = 1e-6  # of a single-precision pass
+
+
+def block_length(num_rows: int, count: int) -> int:
+    """Return how many of ``count`` columns to gather at a time."""
+    return max(_HELD // num_rows, count // 12 + 1)
+
+
+class _Fit(NamedTuple):
+    """The ridge fit of a chain's core: H, the coefficients, the residual and the RSS."""
+
+    inverse: Array
+    coefficients: Array
+    residual: Array
+    rss: float
 
 
 class Scout:
@@ -24,51 +43,77 @@ class Scout:
         self._problem, self._rng = problem, rng
         self._promise = np.zeros(problem.columns.count)
         self._whole: Shortlist | None = None
-        if problem.num_variables <= _LENGTH:
+        if problem.num_variables <= _FEW:
             self._whole = self._list(problem.usable, np.ones(problem.num_variables))
 
-    @property
-    def sees_all(self) -> bool:
-        """Whether every column fits on one shortlist."""
-        return self._whole is not None
+    def opening(self) -> tuple[Shortlist, Shortlist]:
+        """Return the columns that predict y best, as they are and with their factors damped.
+
+        Factors that many columns share can hide the true ones from a forward path.
+        """
+        columns, y, usable = self._problem.columns, self._problem.y, self._problem.usable
+        sample = columns.gather(
+            usable[spaced(len(usable), min(_SAMPLE, block_length(len(y), _SAMPLE)))]
+        )
+        powers, vectors = np.linalg.eigh(sample @ sample.conj().T)
+        count = min(_FACTORS, len(sample) // 2, len(y) // 4)
+        floor = max(powers[-count - 1], 1e-3)
+        powers, vectors = np.maximum(powers[::-1][:count], floor), vectors[:, ::-1][:, :count]
+        factors = (vectors * np.sqrt(powers - floor) / powers).conj().T @ sample
+        plain, of_y = self._whole, factors.conj() @ y
+        if plain is None:
+            products = columns.products(np.vstack([factors, y]))
+            free = np.abs(1 - squared(products[:-1]).sum(axis=0)) + _ROUNDING
+            scores = (
+                squared(products[-1]),
+                squared(products[-1] - of_y.conj() @ products[:-1]) / free,
+            )
+            tops = [usable[np.argpartition(-each[usable], _LENGTH)[:_LENGTH]] for each in scores]
+            ids = np.union1d(*tops)
+            plain = self._list(ids, np.ones(len(ids)))
+        blocks = spans(len(plain.ids), block_length(len(y), len(plain.ids)))
+        loadings = np.column_stack(
+            [*(factors.conj() @ columns.gather(plain.ids[block]).T for block in blocks), of_y]
+        )
+        return plain, plain._replace(gram=plain.gram - loadings.conj().T @ loadings)
 
     def shortlist(self, chains: list[Chain]) -> Shortlist:
-        """Survey the neighbourhood of the chains' models in one pass, and draw a shortlist."""
+        """Draw a shortlist that holds the chains' models."""
         if self._whole is not None:
             return self._whole
-        self._promise *= 0.7
-        self._survey(chains)
         usable = self._problem.usable
-        chances = _inclusion_chances(self._promise[usable], _LENGTH)
-        drawn = self._rng.random(len(usable)) < chances
+        length = _LENGTH + _PER_ACTIVE * max(len(chain.active) for chain in chains)
+        chances = _inclusion_chances(self._promise[usable], min(length, len(usable)))
         for chain in chains:
-            drawn[usable.searchsorted(chain.active)] = True
+            chances[usable.searchsorted(chain.active)] = 1
+        drawn = self._rng.random(len(usable)) < chances
         return self._list(usable[drawn], chances[drawn])
 
-    def _survey(self, chains: list[Chain]) -> None:
+    def survey(self, chains: list[Chain]) -> None:
         """Add to each column's promise its chance to join a model or to replace a member."""
+        if self._whole is not None:
+            return
+        self._promise *= 0.7
         columns, y = self._problem.columns, self._problem.y
-        held = np.unique(np.concatenate([chain.active for chain in chains]))
+        held = np.unique(np.concatenate([chain.active[chain.core] for chain in chains]))
         rows = columns.gather(held)
-        inverses, residuals = [], []
-        for chain in chains:
-            own = rows[held.searchsorted(chain.active)]
-            inverses.append(np.linalg.inv(own.conj() @ own.T + np.diag(1 / chain.slabs)))
-            residuals.append(y - (inverses[-1] @ (own.conj() @ y)) @ own)
-        products = columns.products(np.vstack([*residuals, rows]))
-        for k, (chain, inverse) in enumerate(zip(chains, inverses, strict=True)):
-            places = held.searchsorted(chain.active)
-            coefficients = inverse @ (rows[places].conj() @ y)
-            rss = np.vdot(y, residuals[k]).real
-            self._promise += _chances(
-                chain, inverse, coefficients, rss, products[k], products[len(chains) + places]
-            )
-            self._promise[chain.active] += 1
+        places = [held.searchsorted(chain.active[chain.core]) for chain in chains]
+        fits = []
+        for chain, own in zip(chains, places, strict=True):
+            ridges = np.diag(1 / chain.slabs[chain.core])
+            inverse = np.linalg.inv(rows[own].conj() @ rows[own].T + ridges)
+            coefficients = inverse @ (rows[own].conj() @ y)
+            residual = y - coefficients @ rows[own]
+            fits.append(_Fit(inverse, coefficients, residual, abs(np.vdot(y, residual))))
+        products = columns.products(np.vstack([rows, *(fit.residual for fit in fits)]))
+        for k, (chain, fit, own) in enumerate(zip(chains, fits, places, strict=True)):
+            self._promise += _chances(chain, fit, products, own, products[len(held) + k])
+        self._promise[held] += 1
 
     def _list(self, ids: IntArray, chances: FloatArray) -> Shortlist:
         columns, y = self._problem.columns, self._problem.y
         gram = np.ones((len(ids) + 1, len(ids) + 1), y.dtype)
-        blocks = spans(len(ids), max(_HELD // len(y), len(ids) // 8 + 1))
+        blocks = spans(len(ids), block_length(len(y), len(ids)))
         for k, block in enumerate(blocks):
             rows = columns.gather(ids[block])
             conjugates = rows.conj()
@@ -80,29 +125,29 @@ class Scout:
         return Shortlist(ids, gram, np.append(-np.log(chances), -np.inf))
 
 
-def _chances(
-    chain: Chain, inverse: Array, coefficients: Array, rss: float, inner: Array, products: Array
-) -> FloatArray:
-    """Return each column's chances, summed over a redraw of each slot and of an empty one."""
-    size, count = products.shape
-    shares = np.append(1 / inverse.diagonal().real, 0)[:, None]
-    coefficients = np.append(coefficients, 0)[:, None]
-    ridges = np.maximum(1 / np.append(chain.slabs, chain.common), _ROUNDING)[:, None]
+def _chances(chain: Chain, fit: _Fit, products: Array, own: IntArray, inner: Array) -> FloatArray:
+    """Return each column's chances, summed over a redraw of each core slot and of an empty one."""
+    size, count = len(own), len(inner)
+    shares = np.append(1 / np.abs(fit.inverse.diagonal()), 0)[:, None]
+    coefficients = np.append(fit.coefficients, 0)[:, None]
+    ridges = np.maximum(1 / np.append(chain.slabs[chain.core], chain.common), _ROUNDING)[:, None]
+    inverse = np.vstack([fit.inverse, np.zeros(size)])
     scores = np.empty((size + 1, count), np.float32)
     for span in spans(count, _CHUNK // (size + 1)):
-        table = np.vstack([inverse @ products[:, span], np.zeros(span.stop - span.start)])
-        free = np.maximum(1 - (table[:-1] * products[:, span].conj()).real.sum(axis=0), 0)
+        theirs = products[own, span]
+        table = inverse @ theirs
+        free = np.abs(1 - (table[:-1] * theirs.conj()).real.sum(axis=0))
         scores[:, span] = log_bayes_factors(
             free + squared(table) * shares,
             inner[span] + table * (coefficients.conj() * shares),
-            rss + squared(coefficients) * shares,
+            fit.rss + squared(coefficients) * shares,
             ridges,
             chain.dof,
         )
     scores *= chain.kappa
     # Rivals are measured against each other, since the holder would outshine them all.
-    scores[:, chain.active] = -np.inf
-    empty = -chain.log_odds(min(size, chain.count - 1))
+    scores[:, chain.active[chain.core]] = -np.inf
+    empty = -chain.log_odds(len(chain.active))
     tops = np.maximum(scores.max(axis=1, keepdims=True), empty)
     scores -= tops
     np.exp(np.maximum(scores, -60, out=scores), out=scores)
