@@ -121,7 +121,7 @@ def _whiten_groups(
         return problem
     for _ in range(_PILOTS):
         pilot = sample(problem, _PILOT_SWEEPS, rng, options.verbose)
-        candidates = candidate_sets(pilot.trace, problem.columns, 0.1)
+        candidates = candidate_sets(pilot, 0.1)
         sure = np.array([each.members[0] for each in candidates if each.probability > _SURE], int)
         correlation = group_correlation(problem, sure, options.center)
         if correlation == problem.rows.correlation:
@@ -138,7 +138,7 @@ def conclude(problem: Problem, posterior: Posterior | None, target: float) -> Si
     candidates: list[Candidate] = []
     if posterior is not None:
         probability = posterior.trace.probability()
-        candidates = candidate_sets(posterior.trace, posterior.noise.problem.columns, target)
+        candidates = candidate_sets(posterior, target)
         leads = np.array([each.members[0] for each in candidates], np.intp)
         factors = discounts(posterior.noise, leads)
         chances = factors * [each.probability for each in candidates]

@@ -7,7 +7,8 @@ import numpy as np
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex.signals.draws import Draws, Trace
-from pyctrex.signals.model import EMPTY, squared
+from pyctrex.signals.model import squared
+from pyctrex.signals.posterior import Posterior
 from pyctrex.signals.shortlist import block_length
 
 _SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
@@ -40,9 +41,10 @@ def affordable(probabilities: FloatArray, target: float) -> IntArray:
     return order[fits & (errors < min(_DOUBT * target, 0.5))]
 
 
-def candidate_sets(trace: Trace, columns: Columns, target: float) -> list[Candidate]:
+def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
     """Return disjoint sets, each grown from a likely column by the rivals that can replace it."""
-    ids, probability, leads, likeness = _neighbourhoods(trace, columns)
+    trace, columns = posterior.trace, posterior.noise.problem.columns
+    ids, probability, leads, likeness = _neighbourhoods(trace, posterior.strong, columns)
     draws = Draws(trace, ids, columns.count)
     taken, candidates = np.zeros(columns.count, bool), []
     for lead, alike in zip(leads, likeness, strict=True):
@@ -75,7 +77,9 @@ def _likeness(columns: Columns, leads: IntArray, ids: IntArray) -> Array:
     return likeness
 
 
-def _neighbourhoods(trace: Trace, columns: Columns) -> tuple[IntArray, FloatArray, IntArray, Array]:
+def _neighbourhoods(
+    trace: Trace, strong: IntArray, columns: Columns
+) -> tuple[IntArray, FloatArray, IntArray, Array]:
     """Return the columns that may join a set, likeliest first, and their probabilities.
 
     Also return the places of those that may lead one, and their likeness to all.

@@ -68,7 +68,8 @@ class Noise:
         products = squared(self._sample @ self.lift(residual[None])[0].conj())
         scores = products[free > 1e-6] / (free[free > 1e-6] * variance + 1e-24)
         calm = np.minimum(scores, 6).sum() <= _HARMLESS * len(scores)
-        return bool(calm and len(selected) < self.full_dof / 10)
+        few = len(selected) < self.full_dof / 10  # many could have soaked up the noise's structure
+        return bool(calm and few and self._inflation(selected, 1.0) == 1)
 
     def dof(self, active: IntArray, strong: IntArray) -> float:
         """Return the number of independent rows that the evidence is worth, given a model.
