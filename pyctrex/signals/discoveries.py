@@ -6,6 +6,7 @@ import numpy as np
 
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
+from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Draws, Trace
 from pyctrex.signals.model import squared
 from pyctrex.signals.posterior import Posterior
@@ -44,7 +45,7 @@ def affordable(probabilities: FloatArray, target: float) -> IntArray:
 def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
     """Return disjoint sets, each grown from a likely column by the rivals that can replace it."""
     trace, columns = posterior.trace, posterior.noise.problem.columns
-    ids, probability, leads, likeness = _neighbourhoods(trace, posterior.strong, columns)
+    ids, probability, leads, likeness = _neighbourhoods(trace, posterior.chain, columns)
     draws = Draws(trace, ids, columns.count)
     taken, candidates = np.zeros(columns.count, bool), []
     for lead, alike in zip(leads, likeness, strict=True):
@@ -57,11 +58,15 @@ def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
         prices = _SIZE_COST * target * np.log1p(np.arange(len(order))) + costs[order].cumsum()
         last = np.argmax(coverage - prices)
         # Strangers also bring the probability that any column has a priori, which covers nothing.
-        chance = coverage[last] - costs[order[: last + 1]].sum()
-        if chance > _LEAST_SET or probability[lead] > 0.5:
-            members = ids[order[: last + 1]]
-            twins = _twins(columns, members[0]) if (alike > _TWIN).sum() > 1 else members[:1]
+        strangers = costs[order[: last + 1]].sum()
+        chance = coverage[last] - strangers
+        members, twins = ids[order[: last + 1]], ids[order[:1]]
+        if (alike > _TWIN).sum() > 1:
+            twins = _twins(columns, members[0])
             members = np.append(members, np.setdiff1d(twins[~taken[twins]], members))
+            met = members[trace.probability()[members] > 0]
+            chance = Draws(trace, met, columns.count).coverage(np.arange(len(met)))[-1] - strangers
+        if chance > _LEAST_SET or probability[lead] > 0.5:
             taken[members] = True
             candidates.append(Candidate(members, twins, float(max(chance, probability[lead]))))
     return candidates
@@ -78,7 +83,7 @@ def _likeness(columns: Columns, leads: IntArray, ids: IntArray) -> Array:
 
 
 def _neighbourhoods(
-    trace: Trace, strong: IntArray, columns: Columns
+    trace: Trace, chain: Chain, columns: Columns
 ) -> tuple[IntArray, FloatArray, IntArray, Array]:
     """Return the columns that may join a set, likeliest first, and their probabilities.
 
@@ -86,10 +91,10 @@ def _neighbourhoods(
     """
     probability = trace.probability()
     # Among hundreds of rivals none is likely, but every model holds one of them.
-    least = min(_NEGLIGIBLE, probability[strong].min(initial=1) / 50)
+    least = min(_NEGLIGIBLE, probability[chain.strong].min(initial=1) / 50)
     ids = np.flatnonzero(probability > least)
     ids = ids[np.argsort(-probability[ids], kind="stable")]
-    leads = np.flatnonzero((probability[ids] > _LEAST_LEAD) | np.isin(ids, strong))
+    leads = np.flatnonzero((probability[ids] > _LEAST_LEAD) | np.isin(ids, chain.active))
     likeness = _likeness(columns, ids[leads], ids)
     hopeful = (likeness > _NEIGHBOUR**2) @ probability[ids] > 0.5
     leads, likeness = leads[hopeful], likeness[hopeful]

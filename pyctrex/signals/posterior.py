@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex._utils.numerics import IntArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex.selector.problem import Problem
 from pyctrex.signals.chain import Chain
@@ -31,13 +30,13 @@ class Posterior(NamedTuple):
     ----------
     gap : float
         The largest difference between their probabilities of a likely column.
-    strong : ndarray of int
-        The strong columns of the first chain's last model.
+    chain : Chain
+        The first chain, at its last model.
     """
 
     trace: Trace
     gap: float
-    strong: IntArray
+    chain: Chain
     noise: Noise
 
     @property
@@ -72,7 +71,7 @@ def sample(
             if np.ptp(heights) > far or heights.min() > summit + 2 * far:
                 # So far this was burn-in: one chain is stuck far below the other, or both rose.
                 if spent >= _MOST + (sweeps or 0):
-                    return Posterior(traces[0].join(traces[1]), 1.0, chains[0].strong, noise)
+                    return Posterior(traces[0].join(traces[1]), 1.0, chains[0], noise)
                 if np.ptp(heights) > far:
                     chains[heights.argmin()] = copy.copy(chains[heights.argmax()])
                 traces, summit, next_survey = [Trace(count), Trace(count)], heights.max(), 0
@@ -80,7 +79,7 @@ def sample(
                 continue
             gap, enough = _compare(chains, traces)
             if done >= (sweeps or _MOST) or (enough and not sweeps):
-                return Posterior(traces[0].join(traces[1]), gap, chains[0].strong, noise)
+                return Posterior(traces[0].join(traces[1]), gap, chains[0], noise)
 
 
 def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generator) -> list[Chain]:
