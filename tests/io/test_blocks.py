@@ -15,7 +15,22 @@ from pyctrex.io.grid import body, plain
 
 NUMBERS = ["1.5", "-2e-3", "7", "+.5", "0.1234567890123456789", '"4"', " 3 "]
 ODD = ["", "NA", "inf", "1e999", "1_0", "0x1", "1.2.3", "1 2", "(5)", "j", "1+2i", "(1-2j)", "TRUE"]
-ODD += ['"a,b"', '"a;b c"', '"a\nb"', '"a""b"', "1,5", "1,234", "# c", "é", "1d5", "1e", "-", "\n"]
+ODD += [
+    '"a,b"',
+    '"a;b c"',
+    '"a\nb"',
+    '"a""b"',
+    "1,5",
+    "1,234",
+    "# c",
+    "é",
+    "1d5",
+    "1e",
+    "-",
+    "false",
+    "true1",
+    "\n",
+]
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +93,7 @@ def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line, 
         table = read_text("".join(lines) + "\n\n", drop=-1)
     assert_array_equal(table.values, values)
     assert table.row_names == tuple(f"r {i}" for i in range(6000))
-    assert len(slow) == 1  # the first row, which shows the column of text
+    assert len(slow) < 100  # the first rows, which show the column of text
 
 
 def test_what_lies_far_down_is_found(read_text):

@@ -149,3 +149,8 @@ def test_the_advice_of_the_command_works(tmp_path, capsys, header):
     assert [found["shape"] for found in record["inputs"]] == [[30, 2], [30]]
     assert main(command) == 0
     assert capsys.readouterr().out.count(record["inputs"][0]["notes"][0]) == 1
+
+
+def test_one_filtered_column_from_r(read_text):
+    table = read_text("y\n1,0.5\n2,1.5\n4,0.25\n")
+    assert (table.columns, table.row_names) == (["y"], ("1", "2", "4"))

@@ -60,8 +60,8 @@ def _load(reading: Reading) -> Table:
 
 
 def _blocks(stream: TextIO) -> Iterator[str]:
-    """Yield whole lines. The first comes alone, since it shows the columns that hold text."""
-    yield stream.readline()
+    """Yield whole lines. The first block is short, since it shows the columns that hold text."""
+    yield stream.read(BLOCK // 64) + stream.readline()
     while block := stream.read(BLOCK):
         yield block + stream.readline()
 

@@ -118,7 +118,9 @@ class _Survey:
         if self.span > 2:
             return True
         below = self.rows[self.start :]
-        return not (row.width == self.width or (len(row.cells) == 1 and _are_row_names(below)))
+        are_keys = " " not in filled[0] and _are_distinct_keys(_column(below, 0))
+        is_above_row_names = len(row.cells) == 1 and (are_keys or _are_row_names(below))
+        return not (row.width == self.width or is_above_row_names)
 
     def without_titles(self) -> Sequence[Row]:
         """Return the rows from the first that is not a title."""

@@ -4,7 +4,6 @@ The cells go as one list, so a wide table costs no more than a tall one. A block
 unusual in it is given back, to be read cell by cell.
 """
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -15,8 +14,6 @@ from pyctrex.io.grid.layout import Layout
 from pyctrex.io.grid.splitting import COMMENT
 
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
-_SWAP_MARKS = bytes.maketrans(b".,", b",.")
-_TRUTH = {"1": re.compile(r"(?im)^true$"), "0": re.compile(r"(?im)^false$")}
 _MOST_CHARACTERS = 2**29  # places in a block are 32-bit integers
 _WORTH_ARROW = 2**15  # bytes; a smaller block does not repay the import
 
@@ -34,12 +31,13 @@ def parse_block(
     if (cells := _find_cells(data, ord(delimiter))) is None or cells.shape[1] < columns.stop:
         return None
     first = columns.start - layout.labelled
-    labels = _join(data, cells[:, first : columns.start])
-    if '"' in labels or any(np.diff(m).any() for m in (cells[:, :first], cells[:, columns.stop :])):
+    labels = _join(data, cells[:, first]) if layout.labelled else ""
+    margins = cells[:, :first], cells[:, columns.stop :]
+    if '"' in labels or any(margin.size and np.diff(margin).any() for margin in margins):
         return None
     cells = cells[:, columns.start : columns.stop]
     wanted = np.delete(np.arange(len(columns)), flawed) if flawed else slice(None)
-    numbers = _parse(data.translate(_SWAP_MARKS) if decimal == "," else data, cells[:, wanted])
+    numbers = _parse_with_truth(_swap_marks(data) if decimal == "," else data, cells[:, wanted])
     if numbers is None or not np.isfinite(numbers).all():
         return None
     values: Array = numbers.reshape(len(cells), -1)
@@ -62,11 +60,11 @@ def _find_cells(data: bytes, delimiter: int) -> Array | None:
     """Return where each cell starts and ends, as (rows, columns, 2), if all rows are as long."""
     codes = np.frombuffer(data, np.uint8)
     breaks = codes == _NEWLINE
-    ends, num_rows = np.flatnonzero(breaks | (codes == delimiter)), np.count_nonzero(breaks)
+    num_rows, marks = np.count_nonzero(breaks), breaks | (codes == delimiter)
+    ends = np.flatnonzero(marks | (codes == _QUOTE) if _QUOTE in data else marks)
     if _QUOTE in data:  # a delimiter between quotes is text
-        quotes = np.flatnonzero(codes == _QUOTE)
-        if len(quotes) % 2 or np.diff(ends.searchsorted(quotes))[::2].any():
-            ends = ends[quotes.searchsorted(ends) % 2 == 0]
+        are_quotes = ~marks.take(ends)
+        ends = ends[~(are_quotes | np.logical_xor.accumulate(are_quotes))]
     width, rest = divmod(len(ends), num_rows)
     if rest or not width or not breaks[ends[width - 1 :: width]].all():
         return None
@@ -75,31 +73,50 @@ def _find_cells(data: bytes, delimiter: int) -> Array | None:
     np.add(cells[:-1, 1], 1, out=cells[1:, 0])
     starts, stops = cells.T
     for padding in (code for code in b' \t"' if code != delimiter and code in data):
-        while (padded := (codes[starts] == padding) & (starts < stops)).any():
-            starts += padded
-        while (padded := (codes[stops - 1] == padding) & (starts < stops)).any():
-            stops -= padded
+        for edges, offset, step in ((starts, 0, 1), (stops, -1, -1)):
+            padded = np.flatnonzero(codes.take(edges + offset) == padding)
+            while len(padded := padded[starts[padded] < stops[padded]]):
+                edges[padded] += step
+                padded = padded[codes.take(edges[padded] + offset) == padding]
     return cells.reshape(num_rows, width, 2)
 
 
 def _join(data: bytes, cells: Array) -> str:
     """Return the text of the cells, one to a line."""
-    sizes = np.diff(cells).ravel() + 1
+    sizes = (cells[..., 1] - cells[..., 0]).ravel() + 1
     stops = sizes.cumsum()
     places = np.repeat(cells[..., 1].ravel() + 1 - stops, sizes) + np.arange(sizes.sum())
-    codes: Array = np.frombuffer(data, np.uint8)[places]
+    codes: Array = np.frombuffer(data, np.uint8).take(places)
     codes[stops - 1] = _NEWLINE
     return codes.tobytes().decode()
 
 
+def _swap_marks(data: bytes) -> bytes:
+    """Exchange points and commas, whose codes differ in one bit."""
+    codes = np.frombuffer(data, np.uint8)
+    return bytes((codes ^ ((codes | 2 == ord(".")) * np.uint8(2))).data)
+
+
+def _parse_with_truth(data: bytes, cells: Array) -> Array | None:
+    if not any(letter in data for letter in b"USus"):
+        return _parse(data, cells)
+    initials = np.frombuffer(data, np.uint8)[cells[..., 0]] | 32  # in lower case
+    are_words = (initials == ord("t")) | (initials == ord("f"))
+    if not are_words.any():
+        return _parse(data, cells)
+    words, numbers = _join(data, cells[are_words]).lower(), _parse(data, cells[~are_words])
+    if numbers is None or 5 * words.count("true\n") + 6 * words.count("false\n") != len(words):
+        return None
+    values: Array = (initials == ord("t")).astype(numbers.dtype)
+    values[~are_words] = numbers
+    return values
+
+
 def _parse(data: bytes, cells: Array) -> Array | None:
-    if len(data) > _WORTH_ARROW:
+    if len(data) > _WORTH_ARROW and cells.size:
         with suppress(ImportError, ValueError):
             return _parse_with_arrow(data, cells)
     text = _join(data, cells).replace("i", "j")
-    if any(letter in text for letter in "USus"):
-        for digit, word in _TRUTH.items():
-            text = word.sub(digit, text)
     # NumPy would read an accountant's negative, (5), as a complex number.
     if "," in text or text == "\n" or (")" in text and text.count(")") != text.count("j)")):
         return None
@@ -113,7 +130,7 @@ def _parse_with_arrow(data: bytes, cells: Array) -> Array:
     """Show the bytes to Arrow as strings, in place: cells, and nulls for what lies between."""
     import pyarrow
 
-    count = max(cells.size - 1, 0)
+    count = cells.size - 1
     every_other = b"\x55" * (count // 8 + 1)
     buffers = map(pyarrow.py_buffer, (every_other, np.ascontiguousarray(cells).ravel(), data))
     numbers = pyarrow.Array.from_buffers(pyarrow.binary(), count, list(buffers)).cast("float64")
