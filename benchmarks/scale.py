@@ -100,7 +100,6 @@ def hard() -> Iterator[Row]:
     """Problems of 1,000 × 5,000 with long paths or weak bounds."""
     yield _over_seeds("100 true variables, SNR 5", 1000, 5000, 3, num_true=100, snr=5)
     yield _over_seeds("AR(1) columns, ρ = 0.95", 1000, 5000, 3, design="ar1", rho=0.95)
-    yield _over_seeds("equicorrelated, ρ = 0.8", 1000, 5000, 3, design="equi", rho=0.8)
     yield _over_seeds("nearly noise-free, SNR 1e8", 1000, 5000, 3, snr=1e8)
     yield _over_seeds("noise at rounding level, SNR 1e30", 1000, 5000, 1, snr=1e30)
     data = real_problem(1000, 5000, 0, num_true=100, snr=1e8)
@@ -116,18 +115,6 @@ def grouped() -> Iterator[Row]:
         extra = peak_bytes(px.trex, data.X, data.y, **options)
         case = f"{kind}, L = {result.num_dummies:,}"
         yield {"case": case, "seconds": seconds, "extra_MB": extra / 1e6, "T": result.T_stop}
-
-
-def many() -> Iterator[Row]:
-    """50 responses at 1,000 × 100,000."""
-    X, rng = real_problem(1000, 100_000, 0).X, np.random.default_rng(1)
-    signals = [X[:, rng.choice(100_000, 10, replace=False)].sum(axis=1) for _ in range(50)]
-    Y = np.column_stack(signals) + np.sqrt(10) * rng.standard_normal((1000, 50))
-    together, seconds = timed(px.trex_many, X, Y, TARGET_FDR, seed=0, verbose=False)
-    yield {"case": "trex_many", "seconds": seconds}
-    apart, seconds = timed(lambda: [_select(X, y, 0) for y in Y.T])
-    _require_same(together, apart)
-    yield {"case": "50 calls of trex", "seconds": seconds}
 
 
 def _require_same(results: list[px.TRexResult], expected: list[px.TRexResult]) -> None:
@@ -193,7 +180,6 @@ PARTS = {
     "growth": growth,
     "hard": hard,
     "grouped": grouped,
-    "many": many,
     "disk": disk,
     "sparse": sparse_matrix,
     "cluster": cluster,

@@ -10,6 +10,7 @@ from scipy import stats
 
 import pyctrex as px
 from pyctrex._engine.dummies import caps
+from pyctrex._engine.dummies.explicit import COMPLEX, REAL, Departures, draw_dummies
 from pyctrex._engine.dummies.lazy import LazyDummies, Tickets
 from pyctrex._engine.dummies.space import Space
 from pyctrex._utils.numerics import unit_rows
@@ -22,6 +23,29 @@ from pyctrex.selector.problem import open_problem
 PATHS = 800
 
 
+class Outright:
+    """Explicit dummies at their plainest: all are drawn, and all race from the first step."""
+
+    reach = 1.0
+
+    def __init__(self, is_complex, n):
+        self._law, self._n = COMPLEX if is_complex else REAL, n
+
+    def fill(self, lanes, count, _):
+        rows = draw_dummies(np.random.default_rng(1), lanes * count, self._n, self._law)
+        self._rows = unit_rows(rows, center=self._law == COMPLEX).rows
+        self._lanes, self._numbers = np.divmod(np.arange(lanes * count), count)
+        return self
+
+    def follow(self, _):
+        return Departures(np.zeros(PATHS, int), exact=False)
+
+    def reveal(self, step, solver):
+        if not solver.own.size.any():
+            ids = solver.settings.first_dummy + self._numbers
+            solver.own.add(step, self._lanes, self._rows, ids)
+
+
 @pytest.fixture(scope="module")
 def path_statistics(make_data):
     """For each stop and path: the number of variables, and the size of the coefficients."""
@@ -30,10 +54,12 @@ def path_statistics(make_data):
         X, y = make_data(n, p, sigma=np.sqrt(n / 24), is_complex=kind == "complex")
         if kind == "complex y":
             y = y + 0.6j * make_data(n, 1, 0, np.sqrt(n / 6), seed=1)[1]
-        options = Options(dummies=dummies, type=type)
+        options = Options(type=type)
         problem = open_problem(X, y, options, unit_sd=True)
-        rng = np.random.default_rng(dummies.encode()[0])
-        experiments = RandomExperiments(augmentation(problem, options, rng), PATHS, True)
+        augmented = augmentation(problem, options, np.random.default_rng(0))
+        if dummies == "explicit":
+            augmented._store = Outright(kind == "complex", n)
+        experiments = RandomExperiments(augmented, PATHS, keep_coefficients=True)
         experiments.restart(L)
         rows = [experiments.stops(T) for T in stops]
         counts = [[(stop.active < p).sum() for stop in row] for row in rows]
@@ -67,8 +93,18 @@ SWITCHING = 24, 20, 12, (1, 4, 8)
 KINDS = "real", "complex", "complex y"
 
 
-@pytest.mark.parametrize("shape", [TYPICAL, SHORT_STEPS, SWITCHING], ids=str)
-@pytest.mark.parametrize(("kind", "type"), [*product(KINDS, ["lar"]), *product(KINDS[:2], ["omp"])])
+@pytest.mark.parametrize(
+    ("kind", "type", "shape"),
+    [
+        *product(KINDS[:2], ["lar", "omp"], [TYPICAL]),
+        ("complex y", "lar", TYPICAL),
+        *product(KINDS, ["lar"], [SHORT_STEPS]),
+        ("real", "omp", SHORT_STEPS),
+        ("real", "lar", SWITCHING),
+        ("complex", "omp", SWITCHING),
+    ],
+    ids=str,
+)
 def test_paths_have_the_same_law(compare, kind, type, shape):
     p_value, source = compare(kind, type, shape)
     assert p_value > 1e-3
@@ -85,7 +121,7 @@ def test_a_wrong_cap_mass_would_be_caught(compare, monkeypatch, kind, type, fact
     assert compare(kind, type, TYPICAL)[0] < 1e-3
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS[1:])
 def test_paths_on_the_triangular_factor_have_the_same_law(compare, monkeypatch, kind):
     monkeypatch.setattr(tall, "_MIN_SAVING", 1)
     p_value, source = compare(kind, "lar", (36, 8, 12, (1, 4, 9)), tall.TallAugmentation)

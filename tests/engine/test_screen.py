@@ -48,7 +48,8 @@ def test_screened_experiments_equal_dense_paths(make_data, options):
 
 @pytest.mark.parametrize("anchored", [False, True])
 @pytest.mark.parametrize("offset", [0, 30, 3e4])
-def test_single_precision_misses_no_column(make_data, is_complex, anchored, offset):
+def test_single_precision_misses_no_column(make_data, monkeypatch, is_complex, anchored, offset):
+    monkeypatch.setattr(screen, "_MARGIN", 1 - 1e-9)  # a margin would make up for any rounding
     X, y = make_data(60, 3000, is_complex=is_complex)
     X = (X + offset).astype(np.complex64 if is_complex else np.float32)
     columns = LocalColumns(X, center=True)
@@ -66,6 +67,34 @@ def test_single_precision_misses_no_column(make_data, is_complex, anchored, offs
             known[ids] = True
         assert (sizes[:, ~known] < thresholds[:, None]).all()
     assert known.sum() < 2000
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_a_turn_towards_a_hidden_column_reveals_it(make_data, is_complex, anchored, standardize):
+    """Cauchy-Schwarz is sharp here, so no certificate or anchor has any slack to give away."""
+    X, y = make_data(400, 500, 0, is_complex=is_complex)
+    columns = LocalColumns(X, center=False, standardize=standardize)
+    first, exact = y[None] / np.linalg.norm(y), columns.gather(np.arange(500))
+    reach, sizes = columns.statistics.reach, np.abs(exact @ first[0].conj())
+    for hidden in np.argsort(sizes)[:3]:
+        anchors = Anchors(columns, first, columns.sketch(first)) if anchored else None
+        source = screen.Screen(columns, anchors)
+        assert hidden not in source.ask(first, sizes.max(keepdims=True)).ids
+        turned = first + exact[hidden] / reach
+        threshold = 0.999 * np.abs(turned.conj() @ exact[hidden])
+        assert hidden in source.ask(turned, threshold).ids
+
+
+@pytest.mark.parametrize(("single", "offset"), [(True, 0), (True, 500), (True, 1e5), (False, 5e6)])
+def test_stated_error_bounds_the_rounding(make_data, is_complex, single, offset):
+    X = make_data(200, 300, is_complex=is_complex)[0] + offset
+    X = X.astype(np.complex64 if is_complex else np.float32) if single else X
+    columns = LocalColumns(X, center=True)
+    vectors = columns.gather(np.arange(30))
+    exact = vectors.conj() @ columns.gather(np.arange(300)).T
+    worst = np.abs(columns.sketch(vectors).products - exact).max()
+    assert 0 < worst <= columns.statistics.error < 0.02
 
 
 def test_large_problem_takes_few_passes_and_columns(make_data, reads):

@@ -13,7 +13,8 @@ import pyctrex as px
 def counts():
     rng = np.random.default_rng(0)
     X = rng.binomial(2, 0.08, (200, 6000)).astype(np.int8)
-    return X, X[:, :5].sum(axis=1) + 0.5 * rng.standard_normal(200)
+    y = X[:, :5].sum(axis=1) + 0.5 * rng.standard_normal(200)
+    return X, y, px.trex(X.astype(float), y, seed=1)
 
 
 def memory_map(X, folder):
@@ -47,8 +48,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_storage_does_not_change_the_run(counts, form, tmp_path, assert_same_run):
-    X, y = counts
-    expected = px.trex(X.astype(float), y, seed=1)
+    X, y, expected = counts
     assert set(expected.selected) >= set(range(5))
     assert_same_run(px.trex(FORMS[form](X, tmp_path), y, seed=1), expected)
 

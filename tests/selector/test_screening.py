@@ -6,20 +6,26 @@ from scipy import stats
 import pyctrex as px
 
 
-@pytest.mark.parametrize("bootstrap", [False, True])
-def test_estimate_bounds_the_fdr_with_power(make_data, is_complex, bootstrap):
-    false, estimates, found = [], [], []
+def test_estimate_bounds_the_fdr_with_power(make_data, is_complex):
+    by_vote, by_bootstrap = [], []
     for seed in range(60):
         X, y = make_data(100, 150, 6, is_complex=is_complex, seed=seed)
-        result = px.screen_trex(X, y, bootstrap=bootstrap, R=200, seed=seed)
-        false.append(np.sum(result.selected >= 6) / max(len(result.selected), 1))
-        found.append(np.sum(result.selected < 6) / 6)
-        estimates.append(result.FDR_estimate)
-        assert len(result.selected) <= (result.Phi > 0.5).sum()
-        assert np.isnan(result.conf_level) != bootstrap
-    assert np.mean(false) <= np.mean(estimates) + 2 * stats.sem(false)
+        result = px.screen_trex(X, y, bootstrap=True, R=200, seed=seed)
+        by_vote.append(np.flatnonzero(result.Phi > 0.5))
+        by_bootstrap.append(result.selected)
+        assert len(result.selected) <= len(by_vote[-1])
+        assert result.FDR_estimate == (1 / len(result.selected) if len(result.selected) else 0)
+        assert 0 <= result.conf_level <= 1
+    plain = px.screen_trex(X, y, seed=seed)
+    assert_array_equal(plain.selected, by_vote[-1])
+    assert plain.FDR_estimate == 1 / len(plain.selected)
+    assert np.isnan(plain.conf_level)
     # R's bootstrap, too, selects nothing in about a sixth of such runs.
-    assert np.mean(found) >= (0.7 if bootstrap else 0.95)
+    for selections, power in ((by_vote, 0.95), (by_bootstrap, 0.7)):
+        false = [np.sum(s >= 6) / max(len(s), 1) for s in selections]
+        estimates = [1 / len(s) if len(s) else 0 for s in selections]
+        assert np.mean(false) <= np.mean(estimates) + 2 * stats.sem(false)
+        assert np.mean([np.sum(s < 6) / 6 for s in selections]) >= power
 
 
 def test_lazy_dummy_coefficients_have_the_explicit_law(make_data, is_complex):

@@ -15,10 +15,10 @@ from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squa
 _ALLOWED_GAP = 0.15  # new anchors bring gaps down to this share of the threshold
 _EXACT = 2e-3
 _MAX_PRODUCTS = 2**25
-_MARGIN = 0.8  # columns above this share of a threshold are taken too, to spare the next questions
+_MARGIN = 0.7  # columns above this share of a threshold are taken too, to spare the next questions
 _CERTIFICATES = 32
 _TAKE_ALL = 2**15  # so few numbers are not worth screening
-_MIN_INTAKE = 32  # columns
+_MIN_INTAKE = 64  # columns
 _WORST = 32  # columns handed over when too many reach a threshold; they shorten the step
 _INTAKE_NUMBERS = 2**21
 
