@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pyctrex._engine.dummies import caps
 from pyctrex._engine.dummies.explicit import COMPLEX, REAL, Departures, draw_dummies
 from pyctrex._engine.dummies.lazy import LazyDummies, Tickets
 from pyctrex._engine.dummies.space import Space
+from pyctrex._engine.step import Step
 from pyctrex._utils.numerics import unit_rows
 from pyctrex.selector import tall
 from pyctrex.selector.augmentation import PlainAugmentation
@@ -177,6 +179,35 @@ def test_tickets_in_a_stretch_are_binomial():
     assert (np.bincount(tickets.between(lanes, np.zeros(4000), np.ones(4000))[0]) == 200).all()
 
 
+def test_lanes_leave_the_trunk_where_explicit_dummies_make_them():
+    """The caps swing between two axes, so each overlaps most with the last but one."""
+    lanes, rng, ones = 20_000, np.random.default_rng(0), np.ones(5)
+    residuals, thresholds = np.eye(12)[[0, 1, 0, 1, 0]], np.array([0.6, 0.6, 0.55, 0.5, 0.5])
+    steps = Step(residuals, 0 * residuals, ones, 1 - thresholds, 0 * ones, 0.0, ones > 0)
+    source = LazyDummies(rng, lanes, 2, Space(12, False, center=False), complex_y=False)
+    lazy = source.follow(SimpleNamespace(steps=lambda: steps)).steps
+    dummies = unit_rows(rng.standard_normal((2 * lanes, 12)), center=False).rows
+    enters = (np.abs(dummies @ residuals.T) > thresholds).reshape(lanes, 2, -1).any(axis=1)
+    explicit = np.pad(enters, ((0, 0), (0, 1)), constant_values=True).argmax(axis=1)
+    assert_allclose(np.bincount(lazy) / lanes, np.bincount(explicit) / lanes, atol=0.012)
+
+
+def test_a_ticket_spent_on_the_trunk_is_not_used_again(make_data, monkeypatch):
+    found, between = [], Tickets.between
+
+    def spy(tickets, lanes, start, stop):
+        holders, values = between(tickets, lanes, start, stop)
+        found.append((lanes, start.copy(), holders, values))
+        return holders, values
+
+    monkeypatch.setattr(Tickets, "between", spy)
+    px.random_experiments(*make_data(60, 200), T_stop=3, seed=0)
+    (_, _, holders, tickets), (lanes, start, _, _) = found[:2]
+    spent = [tickets[holders == lane][0] for lane in lanes if lane in holders]
+    assert len(spent) > 10
+    assert (start[np.isin(lanes, holders)] > spent).all()
+
+
 @pytest.mark.parametrize("dummies", ["lazy", "explicit"])
 def test_votes_read_off_the_trunk_are_those_of_the_paths(make_data, is_complex, dummies):
     options, shortcuts = Options(dummies=dummies), 0
@@ -184,8 +215,8 @@ def test_votes_read_off_the_trunk_are_those_of_the_paths(make_data, is_complex, 
     experiments = RandomExperiments(
         PlainAugmentation(problem, options, np.random.default_rng(0)), 8
     )
-    for blocks in range(1, 7):
-        experiments.restart(300 * blocks)
+    for L in (300, 20, 600, 900, 1200, 1500):  # with 20, some lanes outlast the trunk
+        experiments.restart(L)
         votes = experiments.votes(1)
         shortcuts += experiments._solver is None
         active = np.concatenate([stop.active for stop in experiments.stops(1)])

@@ -59,6 +59,12 @@ def test_paths_equal_dense_omp_across_the_switch_and_to_an_exact_fit(make_data, 
     assert_paths_are_dense_omp(*exact, 20, (1, 3), "lazy")
 
 
+def test_the_best_of_several_strong_columns_enters(make_data):
+    X, _ = make_data(40, 6)
+    X[:, 2:] = X[:, [1]] + [0.5, 0.4, 0.3, 0.2] * X[:, 2:]
+    assert_paths_are_dense_omp(X, 9 * X[:, 0] + X[:, 5] + 0.01 * X[::-1, 1], 6, (1,), "lazy")
+
+
 def test_of_two_columns_that_tie_only_the_first_enters():
     half = np.random.default_rng(0).standard_normal((3, 20))
     mirrored = np.hstack([half, half[:, ::-1]]).T
@@ -66,6 +72,8 @@ def test_of_two_columns_that_tie_only_the_first_enters():
     # The response is its own mirror image, so x ties with the mirror image of x.
     X = np.column_stack([x, x[::-1], mirrored[:, 1]])
     assert_paths_are_dense_omp(X, mirrored @ [1, 0.5, 0.1], 3, (1, 2), "lazy")
+    # The other one stays in the race.
+    assert_paths_are_dense_omp(X, x + x[::-1] + 0.01 * mirrored[:, 2], 200, (1, 2), "lazy")
 
 
 def test_every_selector_takes_omp(make_data, is_complex, assert_same_run):

@@ -1,5 +1,7 @@
 """Screening changes no path."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,6 +10,7 @@ import pyctrex as px
 from pyctrex._engine.predictors import screen
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screen import Anchors
+from pyctrex._engine.predictors.screened import ScreenedPredictors
 
 
 @pytest.mark.usefixtures("screening")
@@ -86,15 +89,44 @@ def test_a_turn_towards_a_hidden_column_reveals_it(make_data, is_complex, anchor
         assert hidden in source.ask(turned, threshold).ids
 
 
-@pytest.mark.parametrize(("single", "offset"), [(True, 0), (True, 500), (True, 1e5), (False, 5e6)])
+@pytest.mark.parametrize(
+    ("single", "offset"), [(True, 0), (True, 500), (True, 1e5), (False, 5e6), (False, 1e13)]
+)
 def test_stated_error_bounds_the_rounding(make_data, is_complex, single, offset):
     X = make_data(200, 300, is_complex=is_complex)[0] + offset
     X = X.astype(np.complex64 if is_complex else np.float32) if single else X
     columns = LocalColumns(X, center=True)
-    vectors = columns.gather(np.arange(30))
+    vectors = (0.6 + 0.8j) * columns.gather(np.arange(30))
     exact = vectors.conj() @ columns.gather(np.arange(300)).T
     worst = np.abs(columns.sketch(vectors).products - exact).max()
     assert 0 < worst <= columns.statistics.error < 0.02
+
+
+def test_certificates_allow_for_the_stated_error(make_data, monkeypatch):
+    class Understating(LocalColumns):
+        def products(self, vectors, rough=False):
+            return 0.9 * super().products(vectors)
+
+    monkeypatch.setattr(screen, "_MARGIN", 1 - 1e-9)
+    X, y = make_data(400, 200, 0)
+    columns, residual = Understating(X, center=False), y[None] / np.linalg.norm(y)
+    sizes = np.abs(columns.gather(np.arange(200)) @ residual[0])
+    columns.statistics = replace(columns.statistics, error=0.1 * sizes.max())
+    source = screen.Screen(columns)
+    assert not len(source.ask(residual, 1.01 * sizes.max(keepdims=True)).ids)
+    assert sizes.argmax() in source.ask(residual, 0.99 * sizes.max(keepdims=True)).ids
+
+
+@pytest.mark.parametrize("count", [250, 600], ids=["for the batch", "for X"])
+def test_a_question_with_too_many_answers_stays_open(make_data, count):
+    X, y = make_data(200, 30_000, 0)
+    columns, y = LocalColumns(X, center=False), y / np.linalg.norm(y)
+    sizes, source = np.abs(columns.products(y[None])[0]), ScreenedPredictors(columns, y)
+    threshold, found, settled = np.sort(sizes)[-count:][:1], set(), False
+    while not settled:
+        _, ids, settled = source._ask(y[None], threshold)
+        found |= set(ids)
+    assert found >= set(np.flatnonzero(sizes >= threshold))
 
 
 def test_large_problem_takes_few_passes_and_columns(make_data, reads):

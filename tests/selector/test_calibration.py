@@ -16,7 +16,7 @@ from pyctrex.selector.penalties import make_penalty
 from pyctrex.selector.problem import open_problem
 
 
-@pytest.mark.parametrize("K", [7, 20])
+@pytest.mark.parametrize("K", [4, 7, 20])
 def test_estimate_follows_the_formula(make_data, is_complex, K):
     result = px.trex(*make_data(60, 80, 5, 1.5, is_complex=is_complex), K=K, seed=0)
     phi, L = result.phi_T_mat, result.num_dummies
@@ -35,17 +35,82 @@ def test_estimate_follows_the_formula(make_data, is_complex, K):
     assert_allclose(result.selected_var, result.Phi > result.v_thresh)
 
 
+class Scripted:
+    """Experiments in which each variable enters at a random T; ``entry[L]`` has shape (K, p)."""
+
+    def __init__(self, seed, K=8, p=30):
+        rng = np.random.default_rng(seed)
+        pace = np.r_[rng.uniform(0, 2.5, 9), rng.uniform(1, 25, p - 9)]
+        self.entry = {p * b: rng.poisson(pace * b**0.3, (K, p)) + 1 for b in (1, 2, 3, 4)}
+
+    def restart(self, num_dummies):
+        self._now = self.entry[num_dummies]
+
+    def votes(self, T):
+        return (self._now <= T).nonzero()[1]
+
+
+class Divisors:
+    """A penalty with no meaning, which depends on the variable, its votes and the cut-off."""
+
+    def __init__(self, cutoffs):
+        self.grid, self._cutoffs = cutoffs and np.arange(cutoffs), np.arange(cutoffs or 1)
+
+    def divisors(self, columns, counts, shares):
+        return 1 + 0.171 * ((columns + counts + self._cutoffs[:, None]) % 5 == 0)
+
+
+def plain_calibration(entry, target, penalty):
+    """Return L, the last T and the selection, with every vote of every variable written out."""
+    (K, p), watched = entry[30].shape, 2 if penalty and penalty.grid is not None else 0
+    levels = np.array([0.5, 0.625, 0.75, 0.875, 1 - 1e-15])
+
+    def cells(L, T):
+        counts = np.array([(entry[L] <= t).sum(axis=0) for t in range(T + 1)])
+        deltas = np.ones((T + 1, 1, p))
+        if penalty:
+            own = counts[[-1] * (T + 1)] if watched else counts
+            deltas = np.array([penalty.divisors(np.arange(p), row, None) for row in own])
+        table = {}
+        for cutoff, phi in enumerate((counts[:, None] / K / deltas).transpose(1, 0, 2)):
+            deflated = np.zeros(p)
+            for t, gained in enumerate(np.diff(phi, axis=0), 1):
+                if (gain := gained[phi[T] > 0.5].sum()) > 1e-12:
+                    deflated += (1 - (p - phi[t].sum()) / ((L - t + 1) * gain)) * gained
+            for level, v in enumerate(levels):
+                chosen = np.flatnonzero(phi[T] > v)
+                meets = (1 - deflated[chosen]).sum() <= (target + 1e-12) * len(chosen)
+                table[level, cutoff, T] = chosen.tolist() if meets else None
+        return table
+
+    L = next((L for L in entry if cells(L, 1)[2, watched, 1] is not None), max(entry))
+    T, table = 1, {}
+    while T < 12 and (latest := cells(L, T))[4, watched, T] is not None:
+        T, table = T + 1, table | latest
+    table = {cell: s for cell, s in (table or cells(L, 1)).items() if s is not None}
+    return L, T, table[max(table, key=lambda cell: (len(table[cell]), cell))] if table else []
+
+
+@pytest.mark.parametrize("penalty", [None, Divisors(None), Divisors(4)], ids=["", "fixed", "grid"])
+def test_search_equals_the_plain_one(penalty):
+    for seed in range(45):
+        experiments, target = Scripted(seed), (0.15, 0.25, 0.4)[seed % 3]
+        outcome = calibrate(experiments, Rule(target, 30, 8, max_blocks=4, max_stop=12), penalty)
+        found = outcome.num_dummies, len(outcome.surfaces), outcome.selected.tolist()
+        assert found == plain_calibration(experiments.entry, target, penalty)
+
+
 class Unanimous:
     """Experiments in which the first `count` variables always beat the dummies."""
 
-    def __init__(self, count):
-        self.count = count
+    def __init__(self, count, K=20):
+        self.count, self.K = count, K
 
     def restart(self, num_dummies):
         pass
 
     def votes(self, T):
-        return np.tile(np.arange(self.count), 20)
+        return np.tile(np.arange(self.count), self.K)
 
 
 @pytest.mark.parametrize(("count", "blocks", "size"), [(10, 1, 10), (2, 5, 2), (0, 1, 0)])
@@ -54,6 +119,12 @@ def test_smallest_sufficient_L_is_taken(count, blocks, size):
     outcome = calibrate(Unanimous(count), Rule(0.1, 100, max_stop=7))
     assert (outcome.num_dummies, len(outcome.selected)) == (100 * blocks, size)
     assert len(outcome.surfaces) == 7
+
+
+@pytest.mark.parametrize(("count", "p"), [(3, 30), (5, 10), (6, 15), (7, 50), (8, 40), (9, 90)])
+def test_an_estimate_that_equals_the_target_but_for_rounding_meets_it(count, p):
+    outcome = calibrate(Unanimous(count, 10), Rule((p - count) / (p * count), p, 10, max_stop=1))
+    assert (outcome.num_dummies, len(outcome.selected)) == (p, count)
 
 
 def test_no_cell_meets_an_impossible_target():

@@ -32,7 +32,7 @@ def test_fdr_and_power(make_data, is_complex, target, floor):
 
 def test_pure_noise(make_data, is_complex):
     def select(seed):
-        return px.trex(*make_data(20, 100, 0, is_complex=is_complex, seed=seed), 0.1, seed=seed)
+        return px.trex(*make_data(60, 100, 0, is_complex=is_complex, seed=seed), 0.1, seed=seed)
 
     fdr, error, _ = rates(select, 0, 150)
     assert fdr <= 0.1 + 2 * error
