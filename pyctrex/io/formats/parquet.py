@@ -27,9 +27,15 @@ def _load(reading: Reading) -> Table:
         chunks = [(j, group.column(j)) for group in groups for j in range(about.num_columns)]
         widths = [max(8, about.schema.column(j).length) for j in range(about.num_columns)]
         size = sum(max(c.total_uncompressed_size, c.num_values * widths[j]) for j, c in chunks)
-        Reading(reading.path, reading.options).spend(size)
+        unpacking = Reading(reading.path, reading.options)
+        unpacking.spend(size)
+        # Texts that share their starts have no declared size, so they are measured in passing.
+        shared = {c.path_in_schema for _, c in chunks if "DELTA_BYTE_ARRAY" in c.encodings}
+        if shared:
+            for batch in parquet.ParquetFile(stream).iter_batches(64, None, list(shared), False):
+                unpacking.spend(batch.nbytes)
         # A text that is stored once for many rows stays one text.
-        coded = {c.path_in_schema for _, c in chunks if c.has_dictionary_page}
+        coded = {c.path_in_schema for _, c in chunks if c.has_dictionary_page} - shared
         frame = parquet.ParquetFile(stream, read_dictionary=coded).read(use_threads=False)
     # pandas lists its index and its categories in the metadata.
     pandas = frame.schema.pandas_metadata or {}

@@ -54,3 +54,15 @@ def test_text_and_decimals_that_spell_numbers(tmp_path):
     pq.write_table(pa.table(columns), tmp_path / "d.parquet")
     with pytest.warns(UserWarning, match="'zip' is text"):
         assert_array_equal(read_data(tmp_path / "d.parquet"), [[0.3, 1067], [1.25, 64283]])
+
+
+@pytest.mark.parametrize("encoding", [None, "DELTA_BYTE_ARRAY"])
+def test_texts_in_several_row_groups(tmp_path, encoding):
+    names = [f"{'sample' * 100} {i}" for i in range(100)]
+    options = {"use_dictionary": False, "column_encoding": {"id": encoding}} if encoding else {}
+    table = pa.table({"id": names, "a": [0.5] * 100})
+    pq.write_table(table, tmp_path / "d.parquet", row_group_size=60, **options)
+    with pytest.warns(UserWarning, match="row names"):
+        assert read_data(tmp_path / "d.parquet").row_names == tuple(names)
+    with pytest.raises(ValueError, match="too large"):
+        read_data(tmp_path / "d.parquet", max_bytes=30_000)
