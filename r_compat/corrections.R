@@ -99,7 +99,7 @@ visible_knots <- function(path, scales, note) {
   Map(function(beta, support) {
     beta <- beta / scales
     hidden <- support[Mod(beta[support]) < 1e-13 * max(Mod(beta))]
-    if (length(hidden)) note(if (is.complex(beta)) "end of a complex path" else "exact fit")
+    if (length(hidden) && !is.complex(beta)) note("exact fit")
     replace(beta, hidden, max(1e-13 * Mod(beta), 2 * .Machine$double.eps))
   }, path$knots, path$supports)
 }
@@ -131,9 +131,9 @@ watched_tlars <- function(model, note) {
     get_df = df,
     get_Cp = function() {
       spare <- n - rev(df())[1]
-      if (!fits_exactly(path) && spare > 0) return(path$rss / rev(path$rss)[1] * spare - n + 2 * df())
-      if (spare > 0) note("exact fit")
-      NA * df()
+      if (spare > 0 && fits_exactly(path)) note("exact fit")
+      if (spare <= 0 || fits_exactly(path)) return(NA * df())
+      path$rss / rev(path$rss)[1] * spare - n + 2 * df()
     },
     get_lambda = function() path$lambda,
     get_entry = function() {
@@ -147,8 +147,6 @@ watched_tlars <- function(model, note) {
   )
 }
 
-fails <- function(call) inherits(try(call, silent = TRUE), "try-error")
-
 watched_ctlars <- function(model, note) {
   most <- min(ncol(model$x), nrow(model$x) - model$standardize)
   path <- new_path(unname(model$x), c(model$y), model$get_num_dummies(), FALSE, most)
@@ -156,7 +154,7 @@ watched_ctlars <- function(model, note) {
   calls <- 0
   theirs <- function(T_stop, early_stop) {
     calls <<- calls + 1
-    failed <- fails(model$execute_clars_step(T_stop, early_stop))
+    failed <- inherits(try(model$execute_clars_step(T_stop, early_stop), TRUE), "try-error")
     c(as.list(model$get_ssr()), if (failed) NA)
   }
   go <- watch(path, theirs, function() as.list(path$rss), note)
@@ -167,11 +165,12 @@ watched_ctlars <- function(model, note) {
       if (go(t_stop, early_stop) && !identical(c(model$get_active_set()), path$active)) {
         note(why_they_part(path, length(path$actions), FALSE))
       }
+      # Even a last step to the right place loses half its digits, or leaves get_beta_hat failing.
+      if (has_ended(path)) note("end of a complex path")
     },
     get_beta_history = function() do.call(cbind, knots()[-1]),
     get_beta_hat = function() {
       if (calls > 1) note("complex continuation")
-      if (has_ended(path) && fails(model$get_beta_hat())) note("end of a complex path")
       rev(knots())[[1]]
     },
     get_active_set = function() path$active,
@@ -285,7 +284,8 @@ ar1_replacements <- function(hints, note) {
     }
     exact <- stats::optimize(deviance, c(-1, 1), tol = 1e-10)$minimum
     theirs <- tryCatch(stats::coef(stats::arima(x, ...)), error = function(e) 1)
-    note(if (abs(theirs) > 0.999 && abs(exact) < 0.999) "runaway AR(1) fit" else "estimated cor_coef")
+    ran_away <- abs(theirs) > 0.999 && abs(exact) < 0.999
+    note(if (ran_away) "runaway AR(1) fit" else "estimated cor_coef")
     list(coefficients = exact)
   })
   if (hints$empty_window) {

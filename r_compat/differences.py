@@ -34,8 +34,8 @@ KNOWN = {
     "first dummy counted twice": "A dummy entered first. R's ctlars counts it twice, pyctrex once.",
     "complex continuation": "R's ctlars returns wrong coefficients after a continuation. In "
     "pyctrex, continuing equals running in one go.",
-    "end of a complex path": "A path fitted y exactly, or ran out of columns. R's ctlars then goes "
-    "on by rounding error, or fails. pyctrex stops there.",
+    "end of a complex path": "A path fitted y exactly, or ran out of columns. R's ctlars then "
+    "loses digits, goes on by rounding error, or fails. pyctrex stops there.",
     "exact fit": "A path fitted y exactly. R goes on to fit the rounding error, and lets it decide "
     "which coefficients are zero. pyctrex stops there.",
     "duplicated column": "A column copies another. In R, rounding decides which of them enter. "

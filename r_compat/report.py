@@ -121,7 +121,7 @@ class Report:
     def __repr__(self) -> str:
         rows = self._rows()
         table = align(rows, left=len(rows[0]))
-        remarks = [textwrap.fill(remark, 88) for remark in self._remarks()]
+        remarks = [textwrap.fill(remark, 76) for remark in self._remarks()]
         return "\n".join([f"{self.title}: {self.verdict}", *table, *remarks])
 
     def _repr_html_(self) -> str:

@@ -19,6 +19,10 @@ class ExampleData(Fields):
 def Gauss_data() -> ExampleData:
     """Regenerate R's ``Gauss_data``: 50 observations of 100 variables, of which the first 3 count.
 
+    References
+    ----------
+    The R packages TRexSelector 1.0.0 and tlars 1.0.1, whose help pages give the recipe.
+
     Examples
     --------
     >>> data = Gauss_data()

@@ -86,6 +86,11 @@ def sparse_regression(
     Dataset
         With fields ``X``, ``y``, ``beta``, ``support`` and ``noise_variance``.
 
+    References
+    ----------
+    Scheidt, Machkour and Muma (2025). FDR control for complex-valued data with application in
+    single snapshot multi-source detection and DOA estimation.
+
     Examples
     --------
     >>> data = sparse_regression(50, 80, 3, design="ar1", rho=0.7, seed=1)
@@ -142,6 +147,11 @@ def doa_snapshot(
     -------
     Dataset
         Column j of ``X``, of shape (num_sensors, 180), is the unit steering vector of j - 90°.
+
+    References
+    ----------
+    Scheidt, Machkour and Muma (2025). FDR control for complex-valued data with application in
+    single snapshot multi-source detection and DOA estimation.
 
     Examples
     --------

@@ -156,6 +156,11 @@ class ctlars(Stamped):
 
     def get_y_hat(self) -> Array:
         """Return the current fit of `y`."""
+        if self.model._path.design.ridge_rows:
+            raise ValueError(
+                "An experiment with gvs_type='cEN' has no get_y_hat, since the identity block of "
+                "its elastic net is never built. get_beta_hat and get_ssr work."
+            )
         return self.x @ self.get_beta_hat()
 
     def get_ssr(self) -> FloatArray:

@@ -86,7 +86,8 @@ class tlars_model:
     Attributes
     ----------
     X, y : ndarray
-        As in R, the data after centring and scaling. They are read-only.
+        As in R, the data after centring and scaling. They are read-only. An elastic-net
+        experiment of GVS has a single row in place of its identity block.
     num_dummies, intercept, standardize, type, verbose
         The options. Only ``verbose`` can be changed.
 

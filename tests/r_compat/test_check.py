@@ -87,6 +87,13 @@ def factor(seed):
     return A, b + 2 * A[:, 0] - 2 * A[:, 1]
 
 
+def half_correlated(seed):
+    """A true and a null column whose correlation is 0.5 but for rounding."""
+    A, b = simulated(seed, s=0)
+    A[:, :2] = np.linalg.qr(A[:, :2] - A[:, :2].mean(axis=0)).Q @ [[1, 0.5], [0, 0.75**0.5]]
+    return A, b + 20 * A[:, 0]
+
+
 PATH = {"num_dummies": 4, "T_stop": 2}
 WHOLE_PATH = {"num_dummies": 3, "early_stop": False}
 EXPERIMENTS = {"K": 2, "method": "trex+GVS"}
@@ -128,8 +135,7 @@ SHOWN_BY = {
         for seed in range(16)
     ],
     "correlation at a cut-off": [
-        ("trex", *simulated(0, n=n, design="one-hot"), {**NN, "tFDR": 1, "hc_grid_length": 4})
-        for n in range(12, 48, 4)  # indicators of four equal groups have a correlation of -1/3
+        ("trex", *half_correlated(seed), {**NN, "hc_grid_length": 3}) for seed in range(9)
     ],
     "no column left over": [
         (

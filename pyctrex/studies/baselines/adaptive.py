@@ -46,6 +46,11 @@ def saen(X: ArrayLike, y: ArrayLike, k: int | None = None) -> IntArray:
     ndarray of int
         The selected columns, 0-based and ascending; fewer than k if fewer fit y exactly.
 
+    References
+    ----------
+    Tabassum and Ollila (2018). Sequential adaptive elastic net approach for single-snapshot source
+    localization. Journal of the Acoustical Society of America 143, 3873–3882.
+
     Examples
     --------
     >>> from pyctrex.studies import doa_snapshot
@@ -60,6 +65,18 @@ def aen(X: ArrayLike, y: ArrayLike, k: int | None = None) -> IntArray:
     """Select k variables with the adaptive elastic net: 3k, then k.
 
     The arguments and the result are those of `saen`.
+
+    References
+    ----------
+    Tabassum and Ollila (2018). Sequential adaptive elastic net approach for single-snapshot source
+    localization. Journal of the Acoustical Society of America 143, 3873–3882.
+
+    Examples
+    --------
+    >>> from pyctrex.studies import doa_snapshot
+    >>> data = doa_snapshot(seed=1)
+    >>> aen(data.X, data.y) - 90
+    array([35, 40, 45])
     """
     return Stages(X, y, k).select("AEN")
 
@@ -68,6 +85,18 @@ def alasso(X: ArrayLike, y: ArrayLike, k: int | None = None) -> IntArray:
     """Select k variables with the adaptive lasso: `aen` without its ridge penalty.
 
     The arguments and the result are those of `saen`.
+
+    References
+    ----------
+    Tabassum and Ollila (2018). Sequential adaptive elastic net approach for single-snapshot source
+    localization. Journal of the Acoustical Society of America 143, 3873–3882.
+
+    Examples
+    --------
+    >>> from pyctrex.studies import doa_snapshot
+    >>> data = doa_snapshot(seed=1)
+    >>> alasso(data.X, data.y) - 90
+    array([35, 40, 45])
     """
     return Stages(X, y, k).select("ALasso")
 

@@ -66,6 +66,11 @@ def cknock(
     -------
     KnockoffResult
 
+    References
+    ----------
+    Candès, Fan, Janson and Lv (2018). Panning for gold: 'model-X' knockoffs for high dimensional
+    controlled variable selection. Journal of the Royal Statistical Society B 80.
+
     Examples
     --------
     >>> from pyctrex.studies import sparse_regression
