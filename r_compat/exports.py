@@ -83,7 +83,9 @@ def _translate(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
             same.append(argument)
         else:
             raise ValueError(f"R's {name} has {argument} = {default!r}, but px.{path} has {ours}.")
-    python = "print(model)" if path.endswith("__repr__") else f"px.{path}"
+    is_member = "." in path and not path.endswith(".new")
+    python = f"model.{path.partition('.')[2]}" if is_member else f"px.{path}"
+    python = python.replace("model.__repr__", "print(model)")
     return {"python": python, "same": same, "remarks": remarks}
 
 
