@@ -161,8 +161,8 @@ def audit(
     >>> import pyctrex as px
     >>> data = px.datasets.sparse_regression(80, 60, 3, 4, design="ar1", rho=0.95, seed=1)
     >>> result = px.audit(data.X, data.y, 0.1, trials=10, seed=1)
-    >>> result.num_true, result.fdr > 0.2
-    (3, True)
+    >>> result.fdr > 0.2  # the columns are too correlated for trex
+    True
     """
     methods = _check_methods(method, options)
     trials, verbose = check_int("trials", trials, 2), check_flag("verbose", verbose)

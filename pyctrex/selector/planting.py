@@ -10,6 +10,7 @@ from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import sample_columns
 
 _CANDIDATES = 200  # the likeliest columns, from which the pilot fit is built
+_MARGIN = 2.0  # in log-likelihood, by which a column of that fit must beat chance
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Planter:
 def fit_planter(
     problem: Problem, probability: FloatArray, num_true: int | None, snr: float | None
 ) -> Planter:
-    """Fit as many of the likeliest columns as the probabilities sum to, and learn from the fit.
+    """Fit those of the likeliest columns that explain more than chance would, and learn from that.
 
     A given ``num_true`` or ``snr`` takes the place of what the fit suggests.
     """
@@ -61,7 +62,13 @@ def fit_planter(
     count = min(round(probability.sum()), dimension // 2)
     likely = np.argsort(-probability)[: max(_CANDIDATES, 2 * count)]
     units = columns.gather(likely[probability[likely] > 0])
-    chosen, residual = _forward_selection(units, problem.y, count)
+    chosen, residuals = _forward_selection(units, problem.y, count)
+    # The k-th best of p null columns gains about log(p/k) in log-likelihood.
+    costs = np.log(problem.num_variables / np.arange(1, len(chosen) + 1)) + _MARGIN
+    power = dimension * (1.0 if problem.y.dtype.kind == "c" else 0.5)
+    misfit = power * np.log(np.maximum(squared_norms(residuals), 1e-24))
+    size = int((misfit + np.append(0, costs.cumsum())).argmin())
+    chosen, residual = chosen[:size], residuals[size]
     effects = np.abs(np.linalg.lstsq(units[chosen].T, problem.y)[0])
     if snr is None:
         unexplained = squared_norms(residual) * dimension / (dimension - len(chosen))
@@ -83,8 +90,12 @@ def fit_planter(
 
 
 def _forward_selection(units: Array, y: Array, count: int) -> tuple[list[int], Array]:
-    """Add, up to ``count`` times, the unit column that lowers the residual most."""
+    """Add, up to ``count`` times, the unit column that lowers the residual most.
+
+    Returns the columns, and the residuals before the first and after each.
+    """
     chosen: list[int] = []
+    residuals = [y]
     for _ in range(min(count, len(units))):
         left = squared_norms(units)
         gains = np.abs(units.conj() @ y) ** 2 * (left > 1e-9) / np.maximum(left, 1e-9)
@@ -92,6 +103,6 @@ def _forward_selection(units: Array, y: Array, count: int) -> tuple[list[int], A
             break
         chosen.append(int(gains.argmax()))
         direction = units[chosen[-1]] / np.sqrt(left[chosen[-1]])
-        y = y - np.vdot(direction, y) * direction
+        residuals.append(y := y - np.vdot(direction, y) * direction)
         units = units - np.outer(units @ direction.conj(), direction)
-    return chosen, y
+    return chosen, np.array(residuals)
