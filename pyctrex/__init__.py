@@ -23,11 +23,17 @@ if TYPE_CHECKING:
     from pyctrex._utils.rrandom import RRandom
     from pyctrex.datasets.example import Gauss_data
     from pyctrex.io import read_data
+    from pyctrex.lars.ctlars import ctlars
     from pyctrex.lars.model import tlars, tlars_model
     from pyctrex.selector.add_dummies import add_dummies, add_dummies_GVS
     from pyctrex.selector.api import ctrex, trex
     from pyctrex.selector.assumptions import AssumptionWarning
     from pyctrex.selector.audit import AuditResult, audit
+    from pyctrex.selector.ctrex_parts import (
+        complex_random_experiments,
+        generate_ccg_data,
+        simulate_model_TPR_FDR,
+    )
     from pyctrex.selector.estimator import TRexSelector as TRexSelector
     from pyctrex.selector.many import trex_many
     from pyctrex.selector.metrics import FDP, TPP
@@ -51,12 +57,16 @@ __all__ = [
     "add_dummies",
     "add_dummies_GVS",
     "audit",
+    "complex_random_experiments",
+    "ctlars",
     "ctrex",
     "find_signals",
+    "generate_ccg_data",
     "lm_dummy",
     "random_experiments",
     "read_data",
     "screen_trex",
+    "simulate_model_TPR_FDR",
     "tlars",
     "tlars_model",
     "trex",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyctrex._utils.inputs import row_clash, warn
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.options import ReadOptions
@@ -66,8 +67,14 @@ def read_study(
         rows["sample_weight"] = "auto" if automatic else checked(column(sample_weight))[0]
     if row_groups is not None:
         rows["row_groups"] = column(row_groups).labels(0)
-    X, Y = checked(narrow(X, drop=left_out)), checked(Y if response else narrow(Y, drop=taken))
-    y = replace(Y, values=_as_vector(Y))
+    X, Y = checked(narrow(X, drop=left_out)), Y if response else narrow(Y, drop=taken)
+    if len(Y.shape) == 2 and min(Y.shape) > 1:
+        raise DataFileError(
+            f"the response must be one column, but {Y.source} is {describe_shape(Y.shape)}; "
+            f"pick one with --response from: {preview(Y.columns)}"
+        )
+    Y = checked(Y)
+    y = replace(Y, values=np.asarray(Y).ravel())
     _check_rows(X, Y, len(y))
     X = X if len(X.shape) == 2 else replace(X, values=X.values[:, None])
     return Study(X, y, rows)
@@ -120,15 +127,6 @@ def _names_in(table: Table, entry: str) -> list[str]:
     return [entry] if entry in table.columns else [name.strip() for name in entry.split(",")]
 
 
-def _as_vector(Y: Table) -> Array:
-    if len(Y.shape) == 2 and min(Y.shape) > 1:
-        raise DataFileError(
-            f"the response must be one column, but {Y.source} is {describe_shape(Y.shape)}; "
-            f"pick one with --response from: {preview(Y.columns)}"
-        )
-    return np.asarray(Y).ravel()
-
-
 def _check_rows(X: Table, Y: Table, n: int) -> None:
     if X.shape[0] != n:
         hint = " Its transpose would fit: observations go in rows." if X.shape[1:] == (n,) else ""
@@ -136,10 +134,11 @@ def _check_rows(X: Table, Y: Table, n: int) -> None:
             f"the response in {Y.source} has {n} values, "
             f"but {X.source} is {describe_shape(X.shape)}.{hint}"
         )
-    if X.row_names and Y.row_names and sorted(X.row_names) == sorted(Y.row_names):
-        for row, (in_x, in_y) in enumerate(zip(X.row_names, Y.row_names, strict=True), 1):
-            if in_x != in_y:
-                raise DataFileError(
-                    f"the rows are in different orders: observation {row} is {in_x!r} in "
-                    f"{X.source} and {in_y!r} in {Y.source}"
-                )
+    if X.row_names and Y.row_names and (clash := row_clash(X.row_names, Y.row_names)):
+        found = (
+            f"observation {clash.row + 1} is {clash.ours!r} in {X.source} "
+            f"and {clash.theirs!r} in {Y.source}"
+        )
+        if clash.is_reordered:
+            raise DataFileError(f"the rows are in different orders: {found}")
+        warn(f"the rows are paired by position, but their names are out of step: {found}")

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.inputs import check_dense, check_response
+from pyctrex._utils.inputs import check_dense, check_response, require_same_rows
 from pyctrex._utils.numerics import Array, double_dtype, unit_rows
 
 
 def checked(X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     """Return finite X and y in double precision, with at least three rows."""
+    require_same_rows(X=X, y=y)
     matrix = check_dense(X).values
     if len(matrix) < 3:
         raise ValueError(f"X must have at least 3 rows; got shape {matrix.shape}.")
