@@ -11,7 +11,7 @@ from scipy.special import betainc, gammainc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter, energies, multiply, of_cells
-from pyctrex.doa.manifolds import LineManifold
+from pyctrex.doa.manifolds import LineManifold, beam_power
 from pyctrex.doa.noise import MIN_SNAPSHOTS, fit_diffuse, fit_neighbours, fit_unequal, fit_white
 from pyctrex.doa.problem import ArrayProblem
 from pyctrex.doa.snapshots import independent_share
@@ -184,7 +184,7 @@ def _is_beyond_endfire(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArra
     if (wide := manifold.stretched) is None:
         return nothing
     columns = problem.raw.columns[fit.cells]
-    places, heights = wide.peaks(squared_norms(wide.scan(columns))[:, 0], 1)
+    places, heights = wide.peaks(beam_power(wide.scan(columns))[:, 0], 1)
     shares = 1 - heights / np.maximum(energies(columns), 1e-200)
     p = judge.in_white_noise(fit.cells, 1, shares, judge.num_snapshots[fit.cells])[:, 0]
     visible = np.ptp(manifold.positions) / np.ptp(wide.positions)

@@ -32,8 +32,7 @@ def find_sources(
             fit = placer.at(cells, points)
         placed = placer.refine(fit, FINAL_TOLERANCE)
         fit = placed if placer is fitter else fitter.at(cells, placed.points)
-        freedom = np.maximum(judge.freedom(size, judge.trusted_looks(fit)), 0.5)
-        covariance = placer.covariance(placed, fit.rss / freedom[:, None])
+        covariance = placer.covariance(placed, judge.noise_variance(fit))
         needless = _unresolved(fitter.manifold, fit.points, covariance)
         if (merged := needless >= 0).any():
             counts[cells[merged]] -= 1

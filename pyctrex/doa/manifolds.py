@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray
 
 # Arc length in radians between neighbours of 4M points in sin θ on a half-wavelength ULA.
 GRID_STEP = np.pi / (4 * np.sqrt(3))
@@ -76,23 +76,26 @@ class Manifold(ABC):
         return first - second
 
     @cached_property
-    def beams(self) -> ComplexArray:
-        """The (F, G, M) conjugate transpose of the steering vectors on the grid."""
+    def beams(self) -> Array:
+        """The (F, M, G) conjugates of the steering vectors on the grid."""
         require_room(len(self.grid), self.num_bands * self.num_sensors)
         blocks = np.array_split(self.grid, 1 + len(self.grid) // 1024)
-        return np.concatenate([self.atoms(block[None])[0].conj().mT for block in blocks], axis=1)
+        return np.concatenate([self._conjugates(block[None])[0] for block in blocks], axis=2)
 
-    def scan(self, vectors: ComplexArray) -> ComplexArray:
-        """Return the (C, F, G, n) outputs of all beams for (C, F, M, n) vectors, up to phases."""
-        return self.beams @ vectors
+    def _conjugates(self, points: FloatArray) -> Array:
+        return self.atoms(points).conj()
+
+    def scan(self, vectors: ComplexArray) -> Array:
+        """Return the (C, F, n, G) outputs of all beams for (C, F, M, n) vectors, up to phases."""
+        return np.asarray(vectors.mT.astype(self.beams.dtype, copy=False) @ self.beams)
 
     def weighted_norms(self, weights: FloatArray) -> FloatArray:
         """Return the (C, F, G) squared norms of the beams under (C, F, M, 1) sensor weights."""
-        return np.asarray((np.abs(self.beams) ** 2 @ weights)[..., 0])
+        return np.asarray((weights.mT @ np.abs(self.beams) ** 2)[:, :, 0])
 
     def side_lobes(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the place and relative power of the highest side lobe at each of (C, D) points."""
-        power = squared_norms(self.scan(self.atoms(points[:, None]))).mean(axis=1)
+        power = beam_power(self.scan(self.atoms(points[:, None]))).mean(axis=1)
         places, heights = self.peaks(power, 4)
         heights = np.where(self.steps_between(places, points[:, None]) > 2, heights, 0)
         rows, highest = np.arange(len(points)), heights.argmax(axis=1)
@@ -115,6 +118,13 @@ def require_room(num_points: float, numbers_each: int) -> None:
             "units: a LinearArray takes wavelengths, and a Geometry metres and hertz. Otherwise "
             "lower the frequency, or search a sector with CustomArray(array.steering, (low, high))."
         )
+
+
+def beam_power(outputs: Array) -> FloatArray:
+    """Return the (C, F, G) power of a scan's outputs."""
+    parts = np.ascontiguousarray(outputs).view(outputs.real.dtype)
+    squares = np.einsum("...ng,...ng->...g", parts, parts)
+    return np.asarray(squares[..., ::2] + squares[..., 1::2])
 
 
 def highest(heights: FloatArray, count: int) -> tuple[Array, Array]:
@@ -227,13 +237,13 @@ class LineManifold(IntervalManifold):
     def from_angles(self, angles: FloatArray) -> FloatArray:
         return np.asarray(np.sin(np.radians(angles)))
 
-    def scan(self, vectors: ComplexArray) -> ComplexArray:
+    def scan(self, vectors: ComplexArray) -> Array:
         if self._transform is None:
             return super().scan(vectors)
         slots, transform = self._transform
         filled = np.zeros((*vectors.shape[:2], vectors.shape[3], slots.max() + 1), complex)
         filled[..., slots] = vectors.mT * self.num_sensors**-0.5
-        return np.asarray(transform(filled).mT)
+        return np.asarray(transform(filled))
 
     def weighted_norms(self, weights: FloatArray) -> FloatArray:
         return np.asarray(weights.mean(axis=2))

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import as_numeric
@@ -30,13 +31,6 @@ class Noise(NamedTuple):
     covariance: ComplexArray | None = None
     snapshots: float = np.inf
     offset: ComplexArray | None = None  # (M, 1), the constant in a recording that has one
-
-    @property
-    def looks(self) -> float:
-        """The number of snapshots whose scatter is as large as the error of whitening."""
-        return (
-            np.inf if self.covariance is None else (self.snapshots - self.covariance.shape[1]) / 2
-        )
 
 
 def check_noise(noise: NoiseLike, num_sensors: int) -> Noise:
@@ -96,7 +90,10 @@ def whitener(
             f"there are {data.length.min():.0f}. Pass a source-free recording as noise instead."
         )
     else:
-        part = fit_unequal(data.columns[:, :, live], data.length)[1][..., None] ** -0.5
+        logs = np.log(fit_unequal(data.columns[:, :, live], data.length)[1])
+        if bands > 1:  # each has few snapshots, so neighbours lend theirs
+            logs = uniform_filter1d(logs, 5, axis=1)
+        part = np.exp(-logs / 2)[..., None]
     part = part / np.abs(part).max(axis=(2, 3), keepdims=True)
     is_diagonal = part.shape[3] == 1
     whole = np.zeros((*part.shape[:2], sensors, 1 if is_diagonal else sensors), part.dtype)

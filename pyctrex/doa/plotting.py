@@ -13,7 +13,7 @@ from pyctrex.doa.cells import DOASeries
 from pyctrex.doa.fitting import multiply
 from pyctrex.doa.geometry import Geometry
 from pyctrex.doa.gridless import error_axes
-from pyctrex.doa.manifolds import IntervalManifold, Manifold
+from pyctrex.doa.manifolds import IntervalManifold, Manifold, beam_power
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import compress
 from pyctrex.plots.style import BLUE, GREY, VERMILION, as_axes
@@ -140,7 +140,7 @@ def _spectrum(result: DOAResult) -> tuple[FloatArray, FloatArray]:
         powers = [_beamformer(result, manifold, manifold.from_angles(each)) for each in beams]
         return angles[:, 0], np.max(powers, axis=0)
     if len(manifold.grid) > 1000 and result.array._gains is None:  # finer than a picture shows
-        power = squared_norms(manifold.scan(result._relative[None, None]))[0, 0]
+        power = beam_power(manifold.scan(result._relative[None, None]))[0, 0]
         return manifold.to_angles(manifold.grid)[:, 0], _decibels(power / result.num_snapshots)
     steps = np.linspace(0, manifold.edges.size - 1, max(1000, 4 * manifold.edges.size))
     points = np.interp(steps, np.arange(manifold.edges.size), manifold.edges)

@@ -50,7 +50,7 @@ class ArrayProblem:
         )
         manifold = manifold_of(array, frequencies)
         self.fitter = Fitter(manifold, white.columns, _product(self.whitener, array._gains))
-        self.judge = Judge(self.fitter, white, len(self.live), noise.looks)
+        self.judge = Judge(self.fitter, white, len(self.live), noise.snapshots)
 
     def _local_noise(self) -> Noise | None:
         sensors, among = len(self.live), np.ix_(self.live, self.live)

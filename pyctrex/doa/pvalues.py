@@ -18,13 +18,13 @@ RISK = 1e-4
 class Judge:
     """Gives p-values to the sources of whitened `data` from `num_sensors` working sensors.
 
-    `noise_looks` is the number of snapshots that the knowledge of the noise is worth.
+    If the noise was measured, `noise_snapshots` went into its covariance.
     """
 
     def __init__(
-        self, fitter: Fitter, data: Snapshots, num_sensors: int, noise_looks: float = np.inf
+        self, fitter: Fitter, data: Snapshots, num_sensors: int, noise_snapshots: float = np.inf
     ) -> None:
-        self.fitter, self._data, self._noise_looks = fitter, data, noise_looks
+        self.fitter, self._data, self._noise_snapshots = fitter, data, noise_snapshots
         self.num_sensors = num_sensors
         self.is_wideband = data.columns.shape[1] > 1
         self._spectrum = np.linalg.eigvalsh(gram(data.columns[:, 0]))
@@ -59,7 +59,7 @@ class Judge:
 
     def with_noise_error(self, looks: Array) -> FloatArray:
         """Lower a number of snapshots for the error of a measured noise covariance."""
-        return np.asarray(1 / (1 / looks + 1 / self._noise_looks))
+        return np.asarray(1 / (1 / looks + 2 / (self._noise_snapshots - self.num_sensors)))
 
     def in_white_noise(
         self, cells: IntArray, size: int, shares: Array, looks: Array, together: Array | int = 1
@@ -76,11 +76,14 @@ class Judge:
 
     def p_value(self, before: FloatArray, after: Fit, looks: FloatArray) -> FloatArray:
         """Return the p-value of the source that `after` adds to a fit with the RSS `before`."""
+        room = self.num_sensors - after.size
+        # Whitening with a measured covariance turns steering vectors towards its underestimates.
+        unearned = after.rss * (room + 1) / room / (self._noise_snapshots - room - 1)
         if self.is_wideband:
-            gains, leakage = before - after.rss, self._leakage(after.cells, before)
-            p = combine(self._in_this_residual(after, gains, leakage))
+            unearned += self.leakage(after.cells, before)
+            p = self._wideband(self._in_this_residual(after, before - after.rss, unearned), room)
         else:
-            p = self._narrowband(before, after, looks)
+            p = self._narrowband(before, after, looks, unearned)
         several = self.num_snapshots[after.cells] > 1
         if after.size > 1 and several.any() and (crowded := several & _is_crowded(after)).any():
             fit = after.take(crowded)
@@ -89,14 +92,21 @@ class Judge:
             )
         return p
 
-    def _narrowband(self, before: FloatArray, after: Fit, looks: FloatArray) -> FloatArray:
-        p = self.in_white_noise(after.cells, after.size, after.rss / before, looks)[:, 0]
+    def _wideband(self, p_values: FloatArray, room: int) -> FloatArray:
+        """Give a source two chances: in all bands together, and like a tone in its best one."""
+        unshared = max(1 - self.fitter.manifold.dimension / 2 / room, 0)
+        alone = p_values.shape[1] * p_values.min(axis=1) ** unshared
+        return np.asarray(np.minimum(2 * np.minimum(combine(p_values), alone), 1))
+
+    def _narrowband(self, before: Array, after: Fit, looks: Array, unearned: Array) -> FloatArray:
+        shares = after.rss / np.maximum(before - unearned, after.rss)
+        p = self.in_white_noise(after.cells, after.size, shares, looks)[:, 0]
         p[~self._is_unique(after)] = 1
         # Two sensors leave no room to tell a source from noise that is not white.
         doubtful = (self.num_snapshots[after.cells] > 1) & (p < 1) & (self.num_sensors > 2)
         if doubtful.any() and (doubtful := doubtful & ~self._is_white(after)).any():
             gains = (before - after.rss)[doubtful]
-            robust = self._in_this_residual(after.take(doubtful), gains)[:, 0]
+            robust = self._in_this_residual(after.take(doubtful), gains, unearned[doubtful])[:, 0]
             p[doubtful] = np.maximum(p[doubtful], robust)
         return p
 
@@ -121,7 +131,7 @@ class Judge:
         if room < 2 or (count < 2).all():
             return np.ones(len(count))
         rank = np.clip(count, 1.5, room)
-        leakage = np.minimum(2 * self._leakage(fit.cells, fit.rss) / fit.rss, 1)
+        leakage = np.minimum(2 * self.leakage(fit.cells, fit.rss) / fit.rss, 1)
         excess = (concentration(fit) - leakage**2).mean(axis=1) - 1 / rank
         expected = np.maximum((room + count) / (room * count + 1) - 1 / rank, 1e-300)
         # Over its least value, the concentration is nearly χ² with rank² − 1 degrees of freedom.
@@ -129,15 +139,19 @@ class Judge:
         p = gammaincc(shape, shape * np.maximum(excess, 0) / expected)
         return np.where((count < 2) | self.fitter.is_exact(fit), 1.0, p)
 
-    def trusted_looks(self, fit: Fit) -> FloatArray:
-        """Return the snapshots to base errors on: as few as explain a non-white residual."""
+    def noise_variance(self, fit: Fit) -> FloatArray:
+        """Return the (C, F) variance that standard errors rest on.
+
+        A residual that is not white counts as so few snapshots as would explain its shape.
+        """
         looks = self.looks(fit)
         if (misfit := self.sphericity(fit, looks) < RISK).any():
             excess = (concentration(fit) - 1 / (self.num_sensors - fit.size)).mean(axis=1)
             looks[misfit] = np.clip(1 / excess[misfit], 1, looks[misfit])
-        return looks
+        variance = fit.rss / np.maximum(self.freedom(fit.size, looks), 0.5)[:, None]
+        return np.asarray(variance + self.leakage(fit.cells, fit.rss) / fit.size / looks[:, None])
 
-    def _leakage(self, cells: IntArray, rss: FloatArray) -> FloatArray:
+    def leakage(self, cells: IntArray, rss: FloatArray) -> FloatArray:
         """Return the energy that fitted sources leave behind, as a band is not one frequency."""
         return self._data.smear[cells] * np.maximum(self.fitter.energy[cells] - rss, 0)
 
@@ -180,14 +194,12 @@ class Judge:
         bound = (room + count) / (room * count + 1) + 2 * np.sqrt(2) / (room * count)
         return np.asarray((concentration(fit)[:, 0] < bound) & ~self.fitter.is_exact(fit))
 
-    def _in_this_residual(
-        self, fit: Fit, gains: FloatArray, leakage: Array | float = 0
-    ) -> FloatArray:
+    def _in_this_residual(self, fit: Fit, gains: Array, unearned: Array) -> FloatArray:
         """Return (C, F) p-values against the residual as it is, with the weakest source put back.
 
         Snapshots that repeat one another, or an imperfect array, leave a residual with a few
         strong axes. Dummies then explain more than they would of white noise. The source gets
-        no credit for as much of its gain as `leakage` could supply.
+        no credit for the `unearned` part of its gain.
         """
         room, gains = self.num_sensors - fit.size, np.maximum(gains, 0)
         signal = fit.amplitudes[np.arange(len(gains)), :, fit.weakest()]
@@ -198,7 +210,7 @@ class Judge:
         # directions' charge is shared.
         share = np.maximum(concentration(fit) - 1 / room, 0)
         exponent = np.maximum(1 - self._charge * (1 + (fit.size - 1) * share) / room, 0)
-        chances = chance_to_beat(gains - leakage, spectrum, room + 1)
+        chances = chance_to_beat(gains - unearned, spectrum, room + 1)
         chances = chances ** (self.kind[fit.cells, None] * exponent)
         return np.where((energy > 0) & (gains > 0), chances, 1.0)
 

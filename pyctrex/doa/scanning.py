@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray, squared_norms
+from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray
 from pyctrex.doa.fitting import Fit, Fitter, multiply, of_cells
+from pyctrex.doa.manifolds import beam_power
 
 # A grid point with less of its energy outside the fitted sources' span is no candidate.
 MIN_FREEDOM = 1e-5
@@ -26,7 +27,7 @@ class Scanner:
         points.
         """
         _, outputs, freedom = self._begin(fit)
-        places, shares = self._manifold.peaks(_pooled(_shares(outputs, freedom, fit.rss)), count)
+        places, shares = self._manifold.peaks(_pooled(_shares(outputs, freedom)), count)
         fall = fit.rss.shape[1] * np.log(np.maximum(1 - shares, 1e-12))
         others = fit.points[:, None].repeat(places.shape[1], axis=1)
         return fit.loss[:, None] + fall, np.concatenate([others, places[:, :, None]], axis=2)
@@ -37,9 +38,10 @@ class Scanner:
         Nothing is refined, so a step costs a small part of one on the path.
         """
         basis, outputs, freedom = self._begin(fit)
-        rows, rss = np.arange(len(basis)), fit.rss
+        rows, rss = np.arange(len(basis)), np.ones_like(fit.rss)
+        residual = fit.residual / np.sqrt(fit.rss)[..., None, None]
         while True:
-            shares = _shares(outputs, freedom, rss)
+            shares = np.minimum(_shares(outputs, freedom) / rss[..., None], 1)
             best = _pooled(shares).argmax(axis=1)
             left = np.maximum(1 - shares[rows, :, best], 1e-12)
             yield left
@@ -49,8 +51,8 @@ class Scanner:
             axis *= np.where(room > MIN_FREEDOM, room, np.inf)[..., None, None] ** -0.5
             overlap = self._through_beams(fit.cells, axis)
             basis, rss = np.concatenate([basis, axis], axis=3), rss * left
-            outputs -= overlap * (axis.conj().mT @ fit.residual)
-            freedom = freedom - squared_norms(overlap)
+            outputs -= overlap * (residual.mT @ axis.conj())
+            freedom = freedom - beam_power(overlap)
 
     def sharp_peaks(self, count: int, snapshots: float) -> FloatArray:
         """Return up to `count` peaks of the first cell's minimum-variance beamformer, as (·, D).
@@ -62,18 +64,20 @@ class Scanner:
             return self._manifold.grid[:0]
         powers, axes = np.linalg.eigh(columns @ columns.conj().mT)
         floor = 1e-4 * powers[..., -1:] + 1e-100
-        outputs = self._through_beams(np.array([0]), axes / np.sqrt(powers + floor)[:, :, None])
-        sharpness = -np.log(squared_norms(outputs)).mean(axis=1)
+        outputs = self._through_beams(
+            np.array([0]), axes * np.sqrt(floor / (powers + floor))[:, :, None]
+        )
+        sharpness = -np.log(beam_power(outputs) + 1e-30).mean(axis=1)
         places, heights = self._manifold.peaks(sharpness - sharpness.min(), count)
         return np.asarray(places[0, heights[0] >= 0])
 
     def _begin(self, fit: Fit) -> tuple[ComplexArray, ComplexArray, FloatArray]:
-        """Return a basis of the atoms, the residual's beams, and each beam's free energy."""
-        outputs = self._through_beams(fit.cells, fit.residual)
+        """Return a basis of the atoms, the unit residual's beams, and each beam's free energy."""
+        outputs = self._through_beams(fit.cells, fit.residual / np.sqrt(fit.rss)[..., None, None])
         basis = np.linalg.qr(fit.atoms)[0] if fit.size > 1 else fit.atoms
         if fit.size == 0:
-            return basis, outputs, np.ones(outputs.shape[:3])
-        return basis, outputs, 1 - squared_norms(self._through_beams(fit.cells, basis))
+            return basis, outputs, np.ones((*fit.rss.shape, outputs.shape[3]))
+        return basis, outputs, 1 - beam_power(self._through_beams(fit.cells, basis))
 
     def _through_beams(self, cells: IntArray, vectors: ComplexArray) -> ComplexArray:
         mixing = of_cells(self._fitter.mixing, cells)
@@ -91,18 +95,19 @@ class Scanner:
         if mixing.shape[-1] == 1:
             norms = self._manifold.weighted_norms(np.abs(mixing) ** 2)
         else:
-            norms = squared_norms(self._manifold.scan(mixing.conj().mT))
-        return np.sqrt(norms + 1e-200)[..., None]
+            norms = beam_power(self._manifold.scan(mixing.conj().mT))
+        return np.sqrt(norms + 1e-30)[:, :, None]
 
 
-def _shares(outputs: ComplexArray, freedom: FloatArray, rss: FloatArray) -> FloatArray:
-    """Return the (C, F, G) share of the residual that each grid point would explain."""
-    room = np.where(freedom > MIN_FREEDOM, freedom, np.inf)
-    return np.minimum(squared_norms(outputs) / room / rss[..., None], 1)
+def _shares(outputs: ComplexArray, freedom: FloatArray) -> FloatArray:
+    """Return the (C, F, G) share of a unit residual that each grid point would explain."""
+    return np.asarray(
+        beam_power(outputs) * (freedom > MIN_FREEDOM) / np.maximum(freedom, MIN_FREEDOM)
+    )
 
 
 def _pooled(shares: FloatArray) -> FloatArray:
     """Return the one share that, in every band, would lower the loss as much as these do."""
     if shares.shape[1] == 1:
         return shares[:, 0]
-    return np.asarray(-np.expm1(np.log1p(-shares * (1 - 1e-12)).mean(axis=1)))
+    return np.asarray(1 - np.exp(np.log(np.maximum(1 - shares, 1e-6)).mean(axis=1)), float)

@@ -107,6 +107,15 @@ class WaveManifold(Manifold):
         sizes = 1 / (stretch * np.linalg.norm(1 / stretch, axis=1, keepdims=True))
         return np.asarray(np.exp(self._turns * lead[:, None]) * sizes[:, None])
 
+    def _conjugates(self, points: FloatArray) -> Array:
+        if self.num_bands == 1 or self._nearest is not None:
+            return super()._conjugates(points)
+        # Many bands make a large table, and single precision is enough to choose where to start.
+        along = (self._places @ self._units(points).mT).astype(np.float32)
+        phases = -self._turns.imag.astype(np.float32) * along[:, None]
+        parts = np.stack([np.cos(phases), np.sin(phases)], axis=-1) * self.num_sensors**-0.5
+        return np.asarray(parts.view(np.complex64)[..., 0])
+
     def slopes(self, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
         units, rank = self._units(points), self._rank
         levers = self._places[None, :, None, :rank]

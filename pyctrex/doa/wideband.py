@@ -35,7 +35,7 @@ from pyctrex.doa.snapshots import (
 FADE = 0.1
 # Bands are so narrow that one steering vector misses about this share of a source's energy,
 # as far as their number stays within these bounds.
-SMEAR = 3e-4
+SMEAR = 1e-3
 MIN_BANDS, MAX_BANDS = 16, 256
 
 
