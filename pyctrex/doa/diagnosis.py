@@ -20,6 +20,8 @@ from pyctrex.doa.snapshots import independent_share
 TWIN_CORRELATION = 0.95
 # Comparing noise models takes time as the cube of the number of sensors.
 MAX_SENSORS = 256
+# One snapshot of so many sensors shows whether their noise is correlated.
+LONG_LINE = 128
 
 Findings = Iterator[tuple[int, str]]
 
@@ -42,6 +44,10 @@ DIFFUSE = (
 CORRELATED = (
     "The noise looks correlated between neighbouring sensors, which makes false sources. Pass a "
     "source-free recording or its covariance as noise."
+)
+COLOURED = (
+    "What the sources leave is correlated along the line: in a time series, the noise is coloured. "
+    "Weak sources may be false where it is strong. Whiten the data first, or set dynamic_range_db."
 )
 OFFSET = (
     "The data hold a constant offset: unless it is a source whose phase never changes, it makes a "
@@ -66,6 +72,7 @@ def diagnose(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
         is_misplaced |= _has_even_moduli(fit, problem, risk)
     yield from _each(is_misplaced, MISFIT)
     yield from _each(has_offset, OFFSET)
+    yield from _each(_is_coloured(fit, problem, risk) & ~is_misplaced, COLOURED)
     if (rest := np.flatnonzero(~is_misplaced & ~has_offset)).size:
         yield from ((rest[row], text) for row, text in _noise(fit.take(rest), problem, risk))
 
@@ -162,6 +169,18 @@ def _has_offset(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     is_alike = squared_norms(fit.atoms.conj().mT @ ones)[:, 0] > 0.8 * energies(ones)
     unexplained &= ~problem.fitter.is_exact(fit)
     return np.asarray(unexplained | (is_steady & is_alike).any(axis=1))
+
+
+def _is_coloured(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark a single snapshot of a long line whose residual is correlated between neighbours."""
+    manifold, (sensors, columns) = problem.fitter.manifold, fit.residual.shape[2:]
+    is_plain = problem.whitener is None and columns == 1
+    if not (is_plain and isinstance(manifold, LineManifold) and sensors >= LONG_LINE):
+        return np.zeros(len(fit.cells), bool)
+    residual = fit.residual[:, 0, np.argsort(manifold.positions), 0]
+    lagged = np.abs(np.vecdot(residual[:, 1:], residual[:, :-1])) / fit.rss[:, 0]
+    surprise = problem.judge.kind[fit.cells] * sensors * lagged**2
+    return np.asarray((surprise > -np.log(risk)) & ~problem.fitter.is_exact(fit))
 
 
 def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:

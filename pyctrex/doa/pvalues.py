@@ -234,8 +234,6 @@ def concentration(fit: Fit) -> FloatArray:
 
 def combine(p_values: FloatArray) -> FloatArray:
     """Pool the (C, F) p-values of independent bands by Fisher's method."""
-    if p_values.shape[1] == 1:
-        return p_values[:, 0]
     surprise = -np.log(p_values.clip(1e-300, 1)).sum(axis=1)
     return np.asarray(gammaincc(p_values.shape[1], surprise))
 

@@ -7,7 +7,7 @@ import numpy as np
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
 from pyctrex.doa.fitting import Fit, Fitter
 from pyctrex.doa.manifolds import Manifold
-from pyctrex.doa.pvalues import Judge, combine
+from pyctrex.doa.pvalues import Judge
 from pyctrex.doa.scanning import Scanner
 
 # Sources of like strength hide one another until most of them are fitted, so the path looks
@@ -137,7 +137,7 @@ class SourcePath:
         goals = np.full(len(most), fit.size)
         sizes = range(fit.size + 1, min(fit.size + reach, most.max()) + 1)
         for ahead, shares in zip(sizes, self._scanner.look_ahead(fit), strict=False):
-            p = combine(self._judge.in_white_noise(fit.cells, ahead, shares, looks))
+            p = self._judge.in_white_noise(fit.cells, ahead, shares, looks)[:, 0]
             goals[self._is_promising(ahead, p) & (goals == fit.size) & (ahead <= most)] = ahead
             if goals.min() > fit.size:
                 break

@@ -5,17 +5,13 @@ import pytest
 from scipy.io import loadmat
 
 from benchmarks.doa import OFF_GRID, setting, trial
-from benchmarks.doa_scenes import Scene
+from benchmarks.doa_scenes import Scene, circular
 from benchmarks.doa_yardsticks import count_by_mdl, cramer_rao
 from pyctrex import doa, studies
 
 
 def study(trials, *scene):
     return studies.monte_carlo(trial, [setting(*scene)], trials=trials, seed=7).rows()[0]
-
-
-def circular(rng, *shape):
-    return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
 @pytest.mark.parametrize(
@@ -51,9 +47,10 @@ def test_a_wide_search_does_not_fit_noise_with_groups_of_sources():
     assert np.mean(alarms) <= 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The data hold a constant offset")
 def test_noise_that_repeats_in_every_snapshot_is_no_set_of_coherent_sources():
     rng = np.random.default_rng(1)
-    blocks = [circular(rng, 8, 1) + 0.01 * circular(rng, 8, 20) for _ in range(20)]
+    blocks = [circular(rng, (8, 1)) + 0.01 * circular(rng, (8, 20)) for _ in range(20)]
     assert np.mean([doa.estimate(y, doa.ULA(8), seed=rng).angles.size > 0 for y in blocks]) <= 0.1
 
 
@@ -81,7 +78,9 @@ def test_the_yardsticks_are_right():
     assert study(5, 16, "three", 25, 100, "plain", "music")["tpr"] == 1
     rng = np.random.default_rng(1)
     for snapshots in (10, 200):
-        y = circular(rng, 32, 2) @ circular(rng, 2, snapshots) + 0.1 * circular(rng, 32, snapshots)
+        y = circular(rng, (32, 2)) @ circular(rng, (2, snapshots)) + 0.1 * circular(
+            rng, (32, snapshots)
+        )
         assert count_by_mdl(y) == 2
 
 
@@ -108,7 +107,7 @@ def test_noise_free_scenes_are_recovered_exactly(array, angles):
 
 def test_independent_sources_may_outnumber_half_the_sensors():
     rng, array, angles = np.random.default_rng(1), doa.ULA(8), [-50, -28, -9, 10, 30, 55]
-    y = array.steering(angles) @ circular(rng, 6, 300) + 0.05 * circular(rng, 8, 300)
+    y = array.steering(angles) @ circular(rng, (6, 300)) + 0.05 * circular(rng, (8, 300))
     np.testing.assert_allclose(doa.estimate(y, array, seed=1).angles, angles, atol=0.2)
 
 

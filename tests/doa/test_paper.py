@@ -38,3 +38,10 @@ def test_a_grid_without_broadside_is_silent_and_may_be_unsorted():
     strong = result.power_db > -10
     assert result.angles[strong].tolist() == [-30.5, 20.5]
     np.testing.assert_allclose(result.amplitudes[strong], [1, 2j], atol=0.25)
+
+
+def test_a_grid_all_round_a_line_warns_of_mirror_twins():
+    y = doa.ULA(16).steering(40) + NOISE[:16]
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+        doa.estimate(y, doa.ULA(16), method="paper", grid=np.arange(360), seed=1)
+    assert any("mirror twins such as 0° and 180°" in str(each.message) for each in caught)

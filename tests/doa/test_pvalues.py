@@ -3,8 +3,14 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
+from benchmarks.doa_scenes import circular
+from pyctrex import doa
+from pyctrex.doa.noise import Noise
+from pyctrex.doa.problem import ArrayProblem
 from pyctrex.doa.pvalues import chance_to_beat
+from pyctrex.doa.snapshots import Snapshots
 
 
 def explained(rng, residual, shape):
@@ -26,3 +32,41 @@ def test_p_values_of_explicit_dummies_are_uniform(snapshots):
 def test_tiny_chances_keep_their_digits():
     expected = stats.beta.sf(0.9, 10, 70)
     assert chance_to_beat(0.9, np.ones(10), 80) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def judged(y, array, points):
+    """Return the p-values of sources that stay at fixed points, one cell for each row of `y`."""
+    problem = ArrayProblem(Snapshots.of_values(y), array, Noise("white"))
+    cells, judge = np.arange(len(y)), problem.judge
+    points = np.broadcast_to(points, (len(y), *np.shape(points)))
+    before, after = (problem.fitter.at(cells, each) for each in (points[:, :-1], points))
+    return judge.p_value(before.rss, after, judge.looks(after))
+
+
+@pytest.mark.parametrize("snapshots", [1, 40])
+def test_p_values_of_noise_are_uniform_for_real_data_as_for_complex(snapshots):
+    # At broadside the steering vector is real, so real data has one degree of freedom along it.
+    rng = np.random.default_rng(1)
+    for y in (rng.normal(size=(800, 24, snapshots)), circular(rng, (800, 24, snapshots))):
+        p = judged(y, doa.ULA(24), [[0.0]])
+        assert 0.07 < np.mean(p < 0.1) < 0.13
+        assert np.mean(p < 0.01) < 0.02
+
+
+def test_each_coordinate_is_charged_half_a_degree_of_freedom():
+    y = circular(np.random.default_rng(1), (1, 9, 1))
+    square, line = doa.Geometry.rectangle(3, 3, 0.5, 1).at(1), doa.ULA(9)
+    share = 1 - abs(y.sum()) ** 2 / 9 / np.vdot(y, y).real
+    assert judged(y, line, [[0.0]]) == pytest.approx(share**7.5)
+    assert judged(y, square, [[0.0, 0.0]]) == pytest.approx(share**7)
+
+
+def test_noise_that_drifts_counts_as_fewer_snapshots():
+    noise = lfilter([1], [1, -0.9], circular(np.random.default_rng(1), (300, 32, 30)))
+    assert np.mean(judged(noise, doa.ULA(32), [[0.3]]) < 0.01) < 0.03
+
+
+def test_a_residual_with_a_strong_axis_is_held_against_a_source():
+    rng = np.random.default_rng(1)
+    y = circular(rng, (300, 16, 1)) * circular(rng, (300, 1, 50)) + circular(rng, (300, 16, 50))
+    assert np.mean(judged(y, doa.ULA(16), [[0.3]]) < 0.01) < 0.03

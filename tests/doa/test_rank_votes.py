@@ -1,0 +1,53 @@
+"""The batched vote on ranks, against the selector's own calibration loop."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from pyctrex.doa.rank_votes import count_sources
+from pyctrex.selector.calibration import Rule, calibrate
+
+
+class SameDraws:
+    """A generator, and experiments for `calibrate`, that share each dummy's exponential gap."""
+
+    def __init__(self, rng, p_values, K):
+        self.first, self.later = rng.exponential(size=(100, K)), rng.exponential(size=(200, K))
+        self.p_values, self.tried = p_values, 0
+
+    def standard_exponential(self, shape):
+        if len(shape) == 3:
+            return self.later[None, : shape[1]]
+        self.tried += shape[1]
+        return self.first[self.tried - shape[1] : self.tried].reshape(shape)
+
+    def restart(self, num_dummies):
+        gaps = np.vstack([self.first[num_dummies // 32 - 1], self.later])
+        hazards = np.cumsum(gaps / np.maximum(num_dummies - np.arange(201), 1)[:, None], axis=0)
+        self.bars = -np.expm1(-hazards)
+
+    def votes(self, T):
+        return np.nonzero(self.p_values < self.bars[T - 1, :, None])[1]
+
+
+@pytest.mark.parametrize(("target", "K"), [(0.1, 20), (0.04, 20), (0.3, 7)])
+def test_the_count_is_that_of_the_calibration_loop(target, K):
+    rng, counts, blocks = np.random.default_rng(1), set(), max(10, math.ceil(1 / target))
+    for size in rng.integers(1, 9, 50):
+        p = np.sort(10 ** rng.uniform(-4.5, -1.2, size))
+        draws = SameDraws(rng, p, K)
+        rule = Rule(target, 32, K, blocks, max_stop=math.ceil(target * blocks * size) + 1)
+        [count] = count_sources(p[None], np.array([size]), 32, target, K, draws)
+        assert count == calibrate(draws, rule).selected.size
+        counts.add(count)
+    assert len(counts) > 4
+
+
+def test_a_lone_source_needs_to_beat_the_best_dummy_of_every_experiment():
+    # At target 0.1 that takes L = 10 p dummies in each of K = 20 experiments.
+    p, cells = 1e-4, 4000
+    rng = np.random.default_rng(1)
+    counts = count_sources(np.full((cells, 1), p), np.ones(cells, int), 32, 0.1, 20, rng)
+    assert counts.mean() == pytest.approx(stats.binom.pmf(0, 320 * 20, p), abs=0.03)
