@@ -21,7 +21,9 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
   local_extensions:
-    no_progress_bars: _ext
+    alt_texts: _ext
+    kernels: _ext
+    notebooks: _ext
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -30,6 +32,7 @@ sphinx:
     default_role: literal
     html_theme_options:
       home_page_in_toc: true
+      navbar_persistent: []  # the sidebar has the search box
       use_download_button: false
     myst_heading_anchors: 3
     napoleon_google_docstring: false

@@ -1,0 +1,35 @@
+// Tighten each table that is wider than the page's column, or else stack its rows; see book.css.
+
+function labelCells(table) {
+  const labels = [];
+  for (const row of table.tHead?.rows ?? []) {
+    const titles = [...row.cells].flatMap((cell) => Array(cell.colSpan).fill(cell.textContent));
+    titles.forEach((title, j) => (labels[j] = `${labels[j] ?? ""} ${title}`.trim()));
+  }
+  // Count from the right, as a row lacks the first cells that it shares with the row above.
+  for (const row of table.querySelectorAll("tbody tr")) {
+    [...row.cells].forEach((cell, j) => {
+      cell.dataset.label = labels.at(j - row.cells.length) ?? "";
+    });
+  }
+}
+
+function fitTables() {
+  for (const table of document.querySelectorAll(".bd-article table")) {
+    const tooWide = () => table.scrollWidth > table.parentElement.clientWidth + 1;
+    table.classList.remove("tight", "stacked");
+    table.classList.toggle("tight", tooWide());
+    if (tooWide()) {
+      labelCells(table);
+      table.classList.replace("tight", "stacked");
+    }
+  }
+}
+
+window.addEventListener("load", () => {
+  fitTables();
+  window.MathJax?.startup?.promise?.then(fitTables);
+});
+window.addEventListener("resize", fitTables);
+document.addEventListener("toggle", fitTables, true); // a folded cell was opened
+document.addEventListener("change", fitTables); // another tab was chosen
