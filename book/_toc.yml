@@ -6,6 +6,8 @@ parts:
       - file: start
       - file: how_it_works
       - file: tlars
+      - file: screening
+      - file: arrays
   - caption: Case studies
     chapters:
       - file: regression
@@ -22,7 +24,10 @@ parts:
       - file: trust
   - caption: Reference
     chapters:
+      - file: reference/glossary
       - file: reference/api
+      - file: reference/signals
+      - file: reference/rows
       - file: reference/cli
       - file: reference/files
       - file: reference/doa
