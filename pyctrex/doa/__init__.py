@@ -5,11 +5,11 @@ Elsewhere, azimuth runs from +x towards +y, and elevation from the xy-plane towa
 """
 
 from pyctrex.doa.arrays import ULA, CustomArray, LinearArray, SensorArray
-from pyctrex.doa.cells import DOASeries, estimate_many
 from pyctrex.doa.estimation import estimate
 from pyctrex.doa.geometry import Geometry, TunedArray
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.scoring import Score, score
+from pyctrex.doa.series import DOASeries, estimate_many
 from pyctrex.doa.snapshots import Covariance
 from pyctrex.doa.wideband import estimate_wideband
 

@@ -10,10 +10,16 @@ import numpy as np
 from scipy.special import betainc, gammainc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
+from pyctrex.doa.array_problem import ArrayProblem
 from pyctrex.doa.fitting import Fit, Fitter, energies, multiply, of_cells
 from pyctrex.doa.manifolds import LineManifold, beam_power
-from pyctrex.doa.noise import MIN_SNAPSHOTS, fit_diffuse, fit_neighbours, fit_unequal, fit_white
-from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.noise_models import (
+    MIN_SNAPSHOTS,
+    fit_diffuse,
+    fit_neighbours,
+    fit_unequal,
+    fit_white,
+)
 from pyctrex.doa.snapshots import independent_share
 
 # A side lobe with more than this share of the beam's power earns a warning.

@@ -9,12 +9,12 @@ from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import squared_norms
 from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex.doa.array_problem import ArrayProblem
 from pyctrex.doa.arrays import SensorArray, manifold_of
 from pyctrex.doa.diagnosis import diagnose
 from pyctrex.doa.gridless import find_sources
-from pyctrex.doa.noise import NoiseLike, check_noise
+from pyctrex.doa.noise_models import NoiseLike, check_noise
 from pyctrex.doa.on_grid import select_on_grid
-from pyctrex.doa.problem import ArrayProblem
 from pyctrex.doa.reporting import Search, Sources, results_of
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import Covariance, check_snapshots

@@ -9,12 +9,12 @@ from matplotlib.patches import Circle
 
 from pyctrex._utils.numerics import FloatArray, spans, squared_norms
 from pyctrex.doa.arrays import manifold_of
-from pyctrex.doa.cells import DOASeries
 from pyctrex.doa.fitting import multiply
 from pyctrex.doa.geometry import Geometry
 from pyctrex.doa.gridless import error_axes
 from pyctrex.doa.manifolds import IntervalManifold, Manifold, beam_power
 from pyctrex.doa.result import DOAResult
+from pyctrex.doa.series import DOASeries
 from pyctrex.doa.snapshots import compress
 from pyctrex.plots.style import BLUE, GREY, VERMILION, as_axes
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyctrex._utils.checks import check_int, check_real
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, squared_norms
+from pyctrex.doa.array_problem import ArrayProblem
 from pyctrex.doa.diagnosis import ambiguities
 from pyctrex.doa.fitting import Fit, energies, multiply, of_cells
 from pyctrex.doa.gridless import standard_errors
-from pyctrex.doa.problem import ArrayProblem
 from pyctrex.doa.pvalues import RISK
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import rescale

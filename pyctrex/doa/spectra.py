@@ -9,7 +9,7 @@ import numpy as np
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter
-from pyctrex.doa.noise import description_length
+from pyctrex.doa.noise_models import description_length
 from pyctrex.doa.pvalues import Judge, gram
 from pyctrex.doa.source_path import RANKING_TOLERANCE
 

@@ -14,12 +14,12 @@ from pyctrex._utils.checks import check_real
 from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, double_dtype
 from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex.doa.array_problem import ArrayProblem
 from pyctrex.doa.arrays import real_vector
 from pyctrex.doa.estimation import locate
 from pyctrex.doa.fitting import energies
 from pyctrex.doa.geometry import Geometry, TunedArray
-from pyctrex.doa.noise import MIN_SNAPSHOTS, Noise, NoiseLike, check_noise, measured
-from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.noise_models import MIN_SNAPSHOTS, Noise, NoiseLike, check_noise, measured
 from pyctrex.doa.reporting import Search
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.snapshots import (

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 from benchmarks.doa_scenes import circular
 from pyctrex import doa
-from pyctrex.doa.noise import Noise
-from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.array_problem import ArrayProblem
+from pyctrex.doa.noise_models import Noise
 from pyctrex.doa.pvalues import chance_to_beat
 from pyctrex.doa.snapshots import Snapshots
 

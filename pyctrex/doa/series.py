@@ -17,11 +17,11 @@ from pyctrex._utils.inputs import as_numeric, require_finite, warn
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.seeds import Seed, as_generator, split
+from pyctrex.doa.array_problem import ArrayProblem
 from pyctrex.doa.arrays import SensorArray, manifold_of, real_vector
 from pyctrex.doa.estimation import locate
 from pyctrex.doa.geometry import Geometry
-from pyctrex.doa.noise import Noise, NoiseLike, check_noise
-from pyctrex.doa.problem import ArrayProblem
+from pyctrex.doa.noise_models import Noise, NoiseLike, check_noise
 from pyctrex.doa.pvalues import RISK
 from pyctrex.doa.reporting import Search
 from pyctrex.doa.result import DOAResult, format_rows, plural

@@ -5,7 +5,7 @@ import numpy as np
 from pyctrex._utils.numerics import Array, FloatArray, squared_norms
 from pyctrex.doa.arrays import SensorArray, manifold_of
 from pyctrex.doa.fitting import Fitter, multiply
-from pyctrex.doa.noise import Noise, local_noise, whitener
+from pyctrex.doa.noise_models import Noise, local_noise, whitener
 from pyctrex.doa.pvalues import Judge
 from pyctrex.doa.snapshots import Snapshots, rescale
 

@@ -12,7 +12,7 @@ from benchmarks import doa_measured
 from benchmarks.doa_scenes import circular
 from benchmarks.doa_speed import draw_cells
 from pyctrex import doa
-from pyctrex.doa import cells as batching
+from pyctrex.doa import series as batching
 from pyctrex.doa.manifolds import LineManifold, Manifold
 
 ARRAY = doa.ULA(8)
@@ -89,7 +89,7 @@ def test_a_dask_cluster_gives_the_same_table(monkeypatch):
     weak = CELLS[:120] + 1.5 * circular(np.random.default_rng(2), (120, 8))
     alone, reseeded = (doa.estimate_many(weak, ARRAY, seed=seed).table() for seed in (1, 2))
     client = distributed.Client(
-        processes=False, n_workers=2, host="127.0.0.1", dashboard_address=None
+        processes=False, n_workers=2, protocol="tcp", host="127.0.0.1", dashboard_address=None
     )
     with client, joblib.parallel_config(backend="dask"):
         np.testing.assert_equal(doa.estimate_many(weak, ARRAY, seed=1).table(), alone)
