@@ -142,7 +142,7 @@ class Chain:
         closed = np.isinf(boosts)
         if barred is not None:
             closed[shortlist.ids.searchsorted(barred)] = True
-        room = min(self._most - model.size, 2 * look_ahead + model.size, int((~closed).sum()))
+        room = min(self._most - model.size, 3 * look_ahead + model.size, int((~closed).sum()))
         best, peak, odds = np.empty(0, np.intp), 0.0, 0.0
         for size, (path, fit) in enumerate(beam_search(gram, closed, 1 / self.common, self.dof)):
             if size >= min(room, len(best) + look_ahead):
@@ -162,7 +162,7 @@ class Chain:
         This finds signals that are too many for any one of them to show on its own.
         """
         count = len(shortlist.ids)
-        if count < self.count or count > 0.9 * self.dof or count == len(self.active):
+        if count > 0.9 * self.dof or count == len(self.active):
             return
         ridged = shortlist.gram + np.eye(count + 1) / _WIDEST_COMMON**2
         least = np.linalg.cholesky(ridged)[-1, -1].real ** 2 / (self.dof - count)

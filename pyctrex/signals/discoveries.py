@@ -15,12 +15,13 @@ from pyctrex.signals.shortlist import block_length
 _SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
 _DOUBT = 4  # no claim's chance of being false is more than this many times the target
 _NEIGHBOUR = 0.5  # the least correlation of a member with its set's lead
+_CLOSE, _LEAST_CORE = 0.7, 0.15  # a lead and the rivals this close to it must be this likely
 _TWIN = 1 - 1e-10  # the squared correlation above which columns are duplicates
 _LEAST_SET = 0.6  # the probability below which a set is too doubtful to claim
 _LEAST_LEAD = 0.02  # the probability below which a column starts no set
 _NEGLIGIBLE = 1e-3  # and below which it joins none
 _SIZE_COST = 0.25  # a set grows e-fold for this many times the target in coverage
-_STRANGER_COST = 0.01  # what a member must add besides, times its 1 − |correlation|²
+_STRANGER_COST = 0.005  # what a member must add besides, times its 1 − |correlation|²
 
 
 class Candidate(NamedTuple):
@@ -47,12 +48,12 @@ def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
     trace, columns = posterior.trace, posterior.noise.problem.columns
     ids, probability, leads, likeness = _neighbourhoods(trace, posterior.chain, columns)
     draws = Draws(trace, ids, columns.count)
-    taken, candidates = np.zeros(columns.count, bool), []
+    taken, tried, candidates = np.zeros(columns.count, bool), np.zeros(len(ids), bool), []
     for lead, alike in zip(leads, likeness, strict=True):
-        rivals = np.flatnonzero(~taken[ids] & (alike > _NEIGHBOUR**2))
-        if taken[ids[lead]] or probability[rivals].sum() < 0.5:
-            continue
         costs = _STRANGER_COST * (1 - alike)
+        rivals = np.flatnonzero(~taken[ids] & (alike > _NEIGHBOUR**2) & (probability > costs))
+        if taken[ids[lead]] or tried[lead] or (probability - costs)[rivals].sum() < 0.5:
+            continue
         order = _grow(draws, lead, rivals, costs[rivals], target)
         coverage = draws.coverage(order)
         prices = _SIZE_COST * target * np.log1p(np.arange(len(order))) + costs[order].cumsum()
@@ -69,6 +70,8 @@ def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
         if chance > _LEAST_SET or probability[lead] > 0.5:
             taken[members] = True
             candidates.append(Candidate(members, twins, float(max(chance, probability[lead]))))
+        else:  # its close rivals would lead much the same set
+            tried[order] = alike[order] > _CLOSE**2
     return candidates
 
 
@@ -97,6 +100,7 @@ def _neighbourhoods(
     leads = np.flatnonzero((probability[ids] > _LEAST_LEAD) | np.isin(ids, chain.active))
     likeness = _likeness(columns, ids[leads], ids)
     hopeful = (likeness > _NEIGHBOUR**2) @ probability[ids] > 0.5
+    hopeful &= (likeness > _CLOSE**2) @ probability[ids] > _LEAST_CORE
     leads, likeness = leads[hopeful], likeness[hopeful]
     kept = np.flatnonzero((likeness > _NEIGHBOUR**2).any(axis=0))
     return ids[kept], probability[ids[kept]], kept.searchsorted(leads), likeness[:, kept]

@@ -20,7 +20,7 @@ from pyctrex._engine.predictors.columns import best
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray
 
 EMPTY = -1
-_BEAM = 16
+_BEAM = 24  # models that a search keeps at each size
 _TINY = 1e-30
 
 

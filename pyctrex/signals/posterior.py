@@ -56,7 +56,8 @@ def sample(
     with progress_bar(verbose, total=sweeps, label="Sampling", unit="sweep") as bar:
         while True:
             if (done := 2 * traces[0].sweeps) >= next_survey:
-                scout.survey(chains)
+                if spent:
+                    scout.survey(chains)
                 chains[0].dof = chains[1].dof = max(noise.dof(c.active, c.strong) for c in chains)
                 next_survey = max(2 * done, _FEWEST)
             shortlist = scout.shortlist(chains)
@@ -88,21 +89,21 @@ def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generato
     One search is plain, one starts with the columns' common factors damped, and one avoids the
     columns that the better of these found.
     """
-    chains = [Chain(problem.num_variables, noise.full_dof, noise.kappa, rng) for _ in range(3)]
-    *pair, rival = chains
-    plain, damped = scout.opening()
-    pair[0].climb(plain, _LOOK_AHEAD)
-    pair[1].climb(damped, _LOOK_AHEAD)
-    pair[1].descend(plain)
+    openings, settings = scout.opening(), (problem.num_variables, noise.full_dof, noise.kappa, rng)
+    rival, *chains = (Chain(*settings) for _ in range(len(openings) + 1))
+    for chain, shortlist in zip(chains, openings, strict=True):
+        chain.climb(shortlist, _LOOK_AHEAD)
+    if scout.sees_all:
+        chains[-1].descend(openings[0])
     growth = 1.0
     while growth > 0:
-        scout.survey(pair)
-        shortlist = scout.shortlist(pair)
-        growth = max(c.climb(shortlist, _LOOK_AHEAD // 2) - len(c.active) / 3 for c in pair)
-    other, best = sorted(pair, key=_height)
+        scout.survey(chains)
+        shortlist = scout.shortlist(chains)
+        growth = max(c.climb(shortlist, _LOOK_AHEAD // 3) - len(c.active) / 3 for c in chains)
+    *others, best = sorted(chains, key=_height)
     best.run(shortlist, _BURN_IN)
-    rival.climb(shortlist, _LOOK_AHEAD // 2, barred=best.active[best.core])
-    contenders = [chain for chain in (other, rival) if chain.height > best.height - _FAR]
+    rival.climb(shortlist, _LOOK_AHEAD // 4, barred=best.active[best.core])
+    contenders = [chain for chain in (*others, rival) if chain.height > best.height - _FAR]
     contenders.append(copy.copy(best))
     second = min(contenders, key=lambda chain: np.isin(best.strong, chain.active).sum())
     second.run(shortlist, _BURN_IN)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyctrex._engine.predictors.columns import best
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import spaced
@@ -17,6 +18,7 @@ from pyctrex.signals.model import log_bayes_factors, squared
 _LENGTH, _PER_ACTIVE = 96, 4  # columns on a shortlist, and more for each active one
 _FEW = 256  # up to this many columns, all are on it
 _SAMPLE, _FACTORS = 64, 10  # columns, and the principal components that are taken from them
+_PROMINENT = 3  # times the power of the next component, which the first must have to be a factor
 _HELD = 3 * 2**17  # numbers in one block of gathered columns
 _CHUNK = 2**14  # scores at a time, to stay in cache
 _ROUNDING = 1e-6  # of a single-precision pass
@@ -46,8 +48,13 @@ class Scout:
         if problem.num_variables <= _FEW:
             self._whole = self._list(problem.usable, np.ones(problem.num_variables))
 
-    def opening(self) -> tuple[Shortlist, Shortlist]:
-        """Return the columns that predict y best, as they are and with their factors damped.
+    @property
+    def sees_all(self) -> bool:
+        """Whether every column is on every shortlist."""
+        return self._whole is not None
+
+    def opening(self) -> list[Shortlist]:
+        """Return the columns that predict y best, as they are and with any factors damped.
 
         Factors that many columns share can hide the true ones from a forward path.
         """
@@ -58,6 +65,7 @@ class Scout:
         powers, vectors = np.linalg.eigh(sample @ sample.conj().T)
         count = min(_FACTORS, len(sample) // 2, len(y) // 4)
         floor = max(powers[-count - 1], 1e-3)
+        count *= powers[-1] > _PROMINENT * floor
         powers, vectors = np.maximum(powers[::-1][:count], floor), vectors[:, ::-1][:, :count]
         factors = (vectors * np.sqrt(powers - floor) / powers).conj().T @ sample
         plain, of_y = self._whole, factors.conj() @ y
@@ -68,14 +76,17 @@ class Scout:
                 squared(products[-1]),
                 squared(products[-1] - of_y.conj() @ products[:-1]) / free,
             )
-            tops = [usable[np.argpartition(-each[usable], _LENGTH)[:_LENGTH]] for each in scores]
+            length = _LENGTH * (2 if count else 1)
+            tops = [best(usable, each[usable], length).ids for each in scores]
             ids = np.union1d(*tops)
             plain = self._list(ids, np.ones(len(ids)))
+        if not count:
+            return [plain]
         blocks = spans(len(plain.ids), block_length(len(y), len(plain.ids)))
         loadings = np.column_stack(
             [*(factors.conj() @ columns.gather(plain.ids[block]).T for block in blocks), of_y]
         )
-        return plain, plain._replace(gram=plain.gram - loadings.conj().T @ loadings)
+        return [plain, plain._replace(gram=plain.gram - loadings.conj().T @ loadings)]
 
     def shortlist(self, chains: list[Chain]) -> Shortlist:
         """Draw a shortlist that holds the chains' models."""
