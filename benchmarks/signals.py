@@ -1,7 +1,8 @@
 """FDR, power and time of `find_signals`, beside T-Rex and susieR.
 
 Run ``python -m benchmarks.signals``. It writes book/results/signals.csv, with a row for each scene,
-method and target. susieR is left out if it is not installed, and on complex data.
+method and target. susieR is left out if it is not installed, and on complex data. With ``--race``
+it times `find_signals` and susieR in one short run, and writes signals_speed.csv.
 """
 
 import argparse
@@ -28,6 +29,7 @@ ROW_SCENES = {
     for name, (scene, _) in row_scenes.SCENES.items()
     for prefix in ("", "complex ")
 }
+RACE = [*list(SCENES)[:8], *(name for name in SCENES if name.startswith(("HIV", "ribo", "geno")))]
 Outcome = tuple[str, float, Sequence[IntArray], float, bool]  # method, target, claims, time, warned
 
 
@@ -111,7 +113,11 @@ def main() -> None:
     parser.add_argument("--susie-trials", type=int, default=200)
     parser.add_argument("--cache", type=Path, help="a folder that keeps susieR's answers")
     parser.add_argument("--output", type=Path, default=RESULTS / "signals.csv")
+    parser.add_argument("--race", action="store_true", help="time both afresh on the main scenes")
     args = parser.parse_args()
+    if args.race:
+        args.scenes, args.output = RACE, RESULTS / "signals_speed.csv"
+        args.trials, args.susie_trials, args.trex_trials, args.cache = 3, 3, 0, None
     warnings.simplefilter("ignore", UserWarning)
     # Rows of an earlier run stay, unless this one measures them again.
     earlier = studies.read_table(args.output) if args.output.exists() else []

@@ -1,5 +1,6 @@
 """Selection among correlated columns."""
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from pyctrex.signals.noise import group_correlation
 from pyctrex.signals.outliers import discounts
 from pyctrex.signals.posterior import Posterior, sample
 from pyctrex.signals.result import SignalsResult
+from pyctrex.signals.threads import one_thread
 
 _PILOTS, _PILOT_SWEEPS = 2, 12  # short runs, whose residuals give the correlation within groups
 _SURE = 0.9
@@ -105,12 +107,13 @@ def find_signals(
     sweeps = None if sweeps is None else check_int("sweeps", sweeps, 1)
     source = open_source(X, options.center, locals())
     response = check_response(y, source.storage.shape)
-    problem = open_problems(source, response[None], options, unit_sd=True)[0]
-    posterior = None
-    if problem.y_scale:
-        whitened = _whiten_groups(source, problem, options, rng)
-        posterior = sample(whitened, sweeps, rng, options.verbose)
-    return conclude(problem, posterior, options.tFDR)
+    with one_thread(math.prod(source.storage.shape)):
+        problem = open_problems(source, response[None], options, unit_sd=True)[0]
+        posterior = None
+        if problem.y_scale:
+            whitened = _whiten_groups(source, problem, options, rng)
+            posterior = sample(whitened, sweeps, rng, options.verbose)
+        return conclude(problem, posterior, options.tFDR)
 
 
 def _whiten_groups(

@@ -11,7 +11,7 @@ from pyctrex.signals.model import EMPTY, Model, beam_search, squared
 
 _DECAY = 0.9  # the most that a model's prior keeps of that of one column fewer
 _LUCK = 12.0  # about the largest squared z-score of null columns
-_WIDENINGS = 20
+_WIDENINGS = 20  # rounds, which are enough to reach the widest slab
 _SPARE = 3  # empty slots
 # Slabs are prior variances of a coefficient over the noise's: 1/λ, or an expected z-score squared.
 _NARROWEST, _WIDEST_COMMON, _WIDEST = 10.0, 200.0, 1e11

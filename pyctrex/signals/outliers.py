@@ -17,7 +17,7 @@ _EXTREMES, _BULK = 32, 32  # entries of a vector that are kept, and that stand f
 _TILTS = np.array([1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.13, 0.08, 0.04, 0.015])
 _Z = 5.0  # the z-score about which selections are decided
 _HARMLESS = 0.2  # a change of the log likelihood ratio there that is not worth working out
-_SLAB = 20.0
+_SLAB = 20.0  # a typical prior variance of an effect, over the noise's
 _RIDGE = 1e-9
 
 

@@ -12,6 +12,7 @@ from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Trace
 from pyctrex.signals.noise import Noise
 from pyctrex.signals.shortlist import Scout
+from pyctrex.signals.threads import one_thread
 
 _LOOK_AHEAD = 12  # steps that a search from the empty model takes beyond its best point
 _BURN_IN, _STRETCH = 3, 6  # sweeps of one chain: at first, and on each later shortlist
@@ -61,8 +62,9 @@ def sample(
                 chains[0].dof = chains[1].dof = max(noise.dof(c.active, c.strong) for c in chains)
                 next_survey = max(2 * done, _FEWEST)
             shortlist = scout.shortlist(chains)
-            for chain, trace in zip(chains, traces, strict=True):
-                trace.add(chain.run(shortlist, _STRETCH))
+            with one_thread():
+                for chain, trace in zip(chains, traces, strict=True):
+                    trace.add(chain.run(shortlist, _STRETCH))
             heights = np.maximum(heights, [chain.height for chain in chains])
             bar.update(2 * _STRETCH)
             spent, done = spent + 2 * _STRETCH, done + 2 * _STRETCH
@@ -84,7 +86,7 @@ def sample(
 
 
 def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generator) -> list[Chain]:
-    """Return chains from the best model that three searches reach, and from a rival to it.
+    """Return chains from the best model that some searches reach, and from a rival to it.
 
     One search is plain, one starts with the columns' common factors damped, and one avoids the
     columns that the better of these found.
@@ -101,12 +103,13 @@ def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generato
         shortlist = scout.shortlist(chains)
         growth = max(c.climb(shortlist, _LOOK_AHEAD // 3) - len(c.active) / 3 for c in chains)
     *others, best = sorted(chains, key=_height)
-    best.run(shortlist, _BURN_IN)
-    rival.climb(shortlist, _LOOK_AHEAD // 4, barred=best.active[best.core])
-    contenders = [chain for chain in (*others, rival) if chain.height > best.height - _FAR]
-    contenders.append(copy.copy(best))
-    second = min(contenders, key=lambda chain: np.isin(best.strong, chain.active).sum())
-    second.run(shortlist, _BURN_IN)
+    with one_thread():
+        best.run(shortlist, _BURN_IN)
+        rival.climb(shortlist, _LOOK_AHEAD // 4, barred=best.active[best.core])
+        contenders = [chain for chain in (*others, rival) if chain.height > best.height - _FAR]
+        contenders.append(copy.copy(best))
+        second = min(contenders, key=lambda chain: np.isin(best.strong, chain.active).sum())
+        second.run(shortlist, _BURN_IN)
     return [best, second]
 
 

@@ -101,7 +101,7 @@ class Scout:
         return self._list(usable[drawn], chances[drawn])
 
     def survey(self, chains: list[Chain]) -> None:
-        """Add to each column's promise its chance to join a model or to replace a member."""
+        """In one pass, add to each column's promise its chance to join or replace a member."""
         if self._whole is not None:
             return
         self._promise *= 0.7
