@@ -16,7 +16,7 @@ DIRECTIVE = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 ROLE = re.compile(r"\{([a-z:]+)\}`([^`]+)`")
-PAGE_LINK = re.compile(r"\[([^\]]+)\]\([\w./]*(?:\.md)?(?:#[\w-]+)?\)")
+PAGE_LINK = re.compile(r"\[([^\]]+)\]\((?:[\w./]+\.md|(?=#))(?:#[\w-]+)?\)")
 ANCHOR = re.compile(r"^\([\w-]+\)=\n", re.MULTILINE)
 NEEDS_RESULTS = "Run this notebook in the folder `book` of a clone: it reads files in `results/`."
 

@@ -26,10 +26,8 @@ function fitTables() {
   }
 }
 
-window.addEventListener("load", () => {
-  fitTables();
-  window.MathJax?.startup?.promise?.then(fitTables);
+// The article changes size with the window and the sidebar, and when a fold or a tab opens.
+window.addEventListener("DOMContentLoaded", () => {
+  const article = document.querySelector(".bd-article");
+  if (article) new ResizeObserver(() => requestAnimationFrame(fitTables)).observe(article);
 });
-window.addEventListener("resize", fitTables);
-document.addEventListener("toggle", fitTables, true); // a folded cell was opened
-document.addEventListener("change", fitTables); // another tab was chosen
