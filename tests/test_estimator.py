@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks
@@ -127,6 +128,18 @@ def test_pipeline(is_complex):
     parts = FunctionTransformer(lambda X: np.c_[X.real, X.imag])
     pipeline = make_pipeline(px.TRexSelector(seed=1), parts, LinearRegression())
     assert cross_val_score(pipeline, data.X, data.y.real, cv=2).min() > 0.8
+
+
+def test_metadata_reach_the_selector_only_on_request(make_data):
+    (X, y), age, groups = make_data(90, 12, sigma=0.2), np.arange(90.0), np.arange(90) // 3
+    with config_context(enable_metadata_routing=True):
+        selector = px.TRexSelector(0.3, K=6, seed=1).set_fit_request(covariates=True)
+        pipeline = make_pipeline(selector, LinearRegression())
+        pipeline.fit(X, y + 2 * age, covariates=age)
+        assert_allclose(selector.result_.covariate_coef, 2, rtol=0.01)
+        with pytest.warns(UserWarning, match="Support for groups"):
+            scores = cross_val_score(pipeline, X, y, cv=GroupKFold(2), params={"groups": groups})
+    assert scores.min() > 0.9
 
 
 def test_bad_input(data):

@@ -5,6 +5,7 @@ import importlib
 import inspect
 from collections import defaultdict
 from pathlib import Path
+from typing import Any, get_args
 
 import numpy as np
 import pytest
@@ -31,12 +32,16 @@ def test_wrappers_show_and_take_every_argument(selector, make_data):
         selector(X, y, gvs_type="cEN", GVS_type="IEN")
 
 
+def _is_untyped(annotation):
+    return annotation in (Any, "Any", inspect.Parameter.empty) or Any in get_args(annotation)
+
+
 def test_methods_cite_their_sources_and_name_their_types():
     methods = [getattr(px, name) for name in px.__all__ if name != "read_data"]
     for method in [*filter(inspect.isfunction, methods), px.tlars_model, px.doa.estimate]:
         assert "References" in method.__doc__, method
         for name, parameter in inspect.signature(method).parameters.items():
-            assert name not in ("X", "y") or "Any" not in str(parameter.annotation), method
+            assert name not in ("X", "y") or not _is_untyped(parameter.annotation), method
 
 
 @pytest.mark.parametrize("seed", [1, np.int64(1), np.random.SeedSequence(1)])

@@ -1,5 +1,6 @@
 """Show results as text tables in a terminal, and as HTML in a notebook."""
 
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 from html import escape
@@ -53,6 +54,12 @@ class Summary(str):
         return self._html
 
 
+class Paragraph(str):
+    """A line of a summary that is wrapped in text, and left to flow in HTML."""
+
+    __slots__ = ()
+
+
 def number(value: complex) -> str:
     """Write a real or complex number with four significant digits."""
     return f"{value:.4g}"
@@ -62,11 +69,15 @@ def summarise(
     lines: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[str]]
 ) -> Summary:
     """Lay out some lines of text, followed by a table unless it has no rows."""
+    wrapped = [
+        textwrap.fill(printable(line), 76) if isinstance(line, Paragraph) else printable(line)
+        for line in lines
+    ]
     lines = list(map(printable, lines))
     footer = [f"... and {len(rows) - _MAX_ROWS} more"] if len(rows) > _MAX_ROWS else []
     table = [header, *rows[:_MAX_ROWS]] if rows else []
     text = align(table)
-    summary = Summary("\n".join([*lines, *([""] if text else []), *text, *footer]))
+    summary = Summary("\n".join([*wrapped, *([""] if text else []), *text, *footer]))
     summary._html = (
         f"<p><strong>{escape(lines[0])}</strong><br>{'<br>'.join(map(escape, lines[1:]))}</p>"
     )

@@ -1,6 +1,7 @@
 """``pyctrex select``: run the selector on files."""
 
 import argparse
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -76,21 +77,27 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "VALUE",
         "help": "GVS: ridge penalty (default: cross-validated)",
     },
+    "sweeps": {
+        "type": int,
+        "metavar": "N",
+        "help": "signals: least number of sweeps (default: until the chains agree)",
+    },
     "eps": {"type": float, "metavar": "VALUE", "help": "numerical zero (default: 2.2e-16)"},
     "parallel_process": {**_SWITCH, "help": "use several cores; same result (default: no)"},
     "parallel_max_cores": {"type": int, "metavar": "N", "help": "most cores to use"},
 }
+_ARGUMENT = re.compile(
+    rf"\b({'|'.join([*_SELECTOR_OPTIONS, 'method', 'sample_weight'])})=('[^']*'|[\w.+-]*\w)"
+)
 _FLAGS = {
     "pyctrex.find_signals(X, y)": "--method signals",
     "find_signals": "--method signals",
-    "method 'signals'": "--method signals",
-    "method='trex'": "--method trex",
-    "dummy_type='permuted'": "--dummy-type permuted",
-    "sample_weight='auto'": "--sample-weight auto",
     "sample_weight": "--sample-weight",
     "row_groups": "--row-groups",
     "as covariates": "as --covariates",
     "num_true and snr": "--num-true and --snr",
+    "pass num_true": "pass --num-true",
+    "pass snr": "pass --snr",
 }
 
 
@@ -147,11 +154,14 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     )
     rows.add_argument("--row-groups", metavar="NAME", help="each row's subject or batch")
     arguments.add_output_options(parser)
-    group = parser.add_argument_group("selector (the arguments of pyctrex.trex)")
+    group = parser.add_argument_group("selector (the arguments of pyctrex.trex and find_signals)")
     for name, settings in _SELECTOR_OPTIONS.items():
-        flag = "--" + name.replace("_", "-")
-        group.add_argument(flag if name == "K" else flag.lower(), dest=name, **settings)
+        group.add_argument(_flag(name), dest=name, **settings)
     arguments.add_reader_options(parser)
+
+
+def _flag(name: str) -> str:
+    return "--" + (name if name == "K" else name.replace("_", "-").lower())
 
 
 def read_study(args: argparse.Namespace) -> "Study":
@@ -170,6 +180,7 @@ def read_study(args: argparse.Namespace) -> "Study":
         covariates=args.covariates,
         sample_weight=args.sample_weight,
         row_groups=args.row_groups,
+        center=args.center is not False,
     )
 
 
@@ -188,6 +199,13 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def command_words(text: str) -> str:
     """Reword the library's advice for the command line."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        flag, value = _flag(match[1]), match[2]
+        switches = {"True": flag, "False": "--no" + flag[1:]}
+        return switches.get(value) or f"{flag} " + (value if " " in value else value.strip("'"))
+
+    text = _ARGUMENT.sub(as_flag, text)
     for call, flag in _FLAGS.items():
         text = text.replace(call, flag)
     return text
@@ -195,14 +213,13 @@ def command_words(text: str) -> str:
 
 @contextmanager
 def in_command_words(source: str) -> Iterator[None]:
-    """Reword the library's warnings, and name the file in an error about X."""
+    """Reword the library's warnings and errors, and name the file in an error about X."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
     except ValueError as error:
-        if str(error).startswith("X "):
-            raise ValueError(f"{source}: {error}") from error
-        raise
+        where = f"{source}: " * str(error).startswith("X ")
+        raise ValueError(where + command_words(str(error))) from error
     for warning in caught:
         warnings.warn(command_words(str(warning.message)), warning.category, stacklevel=1)
 

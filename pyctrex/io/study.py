@@ -33,6 +33,7 @@ def read_study(
     covariates: Sequence[str] = (),
     sample_weight: str | None = None,
     row_groups: str | None = None,
+    center: bool = True,
 ) -> Study:
     """Read a regression.
 
@@ -61,7 +62,7 @@ def read_study(
 
     rows: dict[str, Any] = {}
     if names := [name for entry in covariates for name in _names_in(X, entry)]:
-        rows["covariates"] = _coded([*map(column, names)])
+        rows["covariates"] = _coded([*map(column, names)], center)
     if sample_weight is not None:
         automatic = sample_weight == "auto"
         rows["sample_weight"] = "auto" if automatic else checked(column(sample_weight))[0]
@@ -80,13 +81,13 @@ def read_study(
     return Study(X, y, rows)
 
 
-def _coded(columns: Sequence[Table]) -> Table:
-    """Join covariates. Each label of a text column, but the first, gets a 0/1 column."""
-    coded: dict[str, Array] = {}
+def _coded(columns: Sequence[Table], center: bool) -> Table:
+    """Join covariates. Each label of a text gets a 0/1 column; an intercept serves the first."""
+    coded: list[tuple[str, Array]] = []
     for table in columns:
         name = table.columns[0]
         if not table.is_text(0):
-            coded[name] = checked(table)[0]
+            coded.append((name, checked(table)[0]))
             continue
         labels = table.labels(0)
         if None in labels:
@@ -94,10 +95,10 @@ def _coded(columns: Sequence[Table]) -> Table:
             raise DataFileError(
                 f"{table.source}: the covariate {name!r} is missing in observation {row}"
             )
-        for label in sorted(set(map(str, labels)))[1:]:
-            coded[f"{name}_{label}"] = np.array(labels) == label
-    values = np.reshape([*coded.values()], (len(coded), len(columns[0]))).T
-    return Table(values, columns[0].source, tuple(coded))
+        for label in sorted(set(map(str, labels)))[center:]:
+            coded.append((f"{name}_{label}", np.array(labels) == label))
+    values = np.reshape([column for _, column in coded], (len(coded), len(columns[0]))).T
+    return Table(values, columns[0].source, tuple(name for name, _ in coded))
 
 
 def _read(source: str, options: ReadOptions) -> Table:

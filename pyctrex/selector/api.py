@@ -114,7 +114,8 @@ def trex(
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     covariates : array_like of shape (n, q) or (n,), optional
         Variables that are always in the model and never selected. They may depend on each other.
-        Categories and text in a pandas frame get one 0/1 column for each label but the first.
+        Categories and text in a pandas frame get one 0/1 column for each label, but for the
+        first if ``center`` is true.
     sample_weight : array_like of shape (n,) or "auto", optional
         Each row's weight in the sum of squares; 0 drops it. ``"auto"`` evens out the scales of the
         rows of X.

@@ -7,6 +7,7 @@ compares a statistic with what independent rows and columns would give by chance
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from scipy import sparse
 from scipy.special import betaincinv
 
 from pyctrex._engine.predictors.columns import Query
@@ -23,7 +24,10 @@ _SUSPECTS, _CANDIDATES = 16, 96  # columns whose rivals are sought, and among ho
 _CLOSE = 0.3  # a smaller correlation makes no rival, however many rows confirm it
 _FACTORS = 10  # principal components that count as structure of the columns, not of the rows
 _SHORT = 0.3  # rows below this share of the mean length are nearly empty, and all look alike
+_HUGE = 10  # no Gaussian factor makes a row this many times as large as the median one
 _PROBES = 24  # rows whose twins are sought
+_PASS_GROUPS = "Pass each row's subject, batch or stretch of time as row_groups."
+_PASS_PERMUTED = "Gaussian dummies ignore the order within a group. Pass dummy_type='permuted'."
 
 
 class AssumptionWarning(UserWarning):
@@ -37,15 +41,21 @@ def check_assumptions(
     problem: Problem, selected: IntArray, residual: Array, withstands: Collection[str] = ()
 ) -> list[str]:
     """Warn of each of `CAUSES` that the data show and the method does not withstand."""
-    if problem.y_scale == 0 or problem.num_variables < 2 or problem.columns.num_rows < 8:
-        return []
-    if set(CAUSES) <= set(withstands):
-        return []
-    found = dict(_Evidence(problem, selected, residual).findings(withstands))
-    notes = [note for cause in CAUSES if cause not in withstands and (note := found.get(cause))]
+    notes = [*diagnose(problem, selected, residual, withstands).values()]
     for note in notes:
         warn(note, AssumptionWarning)
     return notes
+
+
+def diagnose(
+    problem: Problem, selected: IntArray, residual: Array, withstands: Collection[str] = ()
+) -> dict[str, str]:
+    """Return the notes of `check_assumptions` by their causes, without a warning."""
+    causes = [cause for cause in CAUSES if cause not in withstands]
+    if not (causes and problem.y_scale) or problem.num_variables < 2 or len(problem.y) < 8:
+        return {}
+    found = dict(_Evidence(problem, selected, residual).findings(withstands))
+    return {cause: note for cause in causes if (note := found.get(cause))}
 
 
 def _chance_correlation(dimension: float, trials: float, is_complex: bool) -> float:
@@ -65,46 +75,113 @@ def _excess_kurtosis(units: Array) -> FloatArray:
     return np.asarray(units.shape[-1] * squared_norms(squares) - gaussian)
 
 
+def _between(vectors: Array, groups: IntArray) -> FloatArray:
+    """Return the part of each vector's squared length that lies in the means of the groups."""
+    entries = np.bincount(groups)[groups] ** -0.5
+    return squared_norms(vectors @ sparse.csr_array((entries, (np.arange(len(groups)), groups))))
+
+
+def _serial_correlation(vectors: Array, groups: IntArray) -> float:
+    """Return how much more alike neighbours are than any two rows of a group, over all vectors."""
+    total = squared_norms(vectors).sum()
+    within = total - _between(vectors, groups).sum()
+    if total < 1e-20 or within < 0.05 * total:
+        return 0.0
+    order = np.argsort(groups, kind="stable")
+    steps = np.diff(vectors[:, order]) * (np.diff(groups[order]) == 0)
+    return float(1 - squared_norms(steps).sum() / (2 * within))
+
+
 class _Evidence:
     """An even sample of the columns, in the user's own rows, and what it shows."""
 
     def __init__(self, problem: Problem, selected: IntArray, residual: Array) -> None:
-        self._problem, self._selected, columns = problem, selected, problem.columns
+        self._problem, columns = problem, problem.columns
         self._n, self._dimension = len(problem.rows.kept), columns.num_rows - columns.center
         self._complex = problem.complex_columns
         size = min(max(_SAMPLE_NUMBERS // self._n, _MIN_SAMPLE), _SAMPLE)
         self._ids = problem.usable[spaced(len(problem.usable), size)]
+        self._width = max(_SAMPLE_NUMBERS // self._n, 3)  # columns to gather at a time
+        self._suspects = selected[spaced(len(selected), min(_SUSPECTS, self._width))]
         self._sample = self._lift(columns.gather(self._ids))
         self._y, self._residual = self._lift(np.array([problem.y, residual]))
+        variances = problem.rows.variances
+        self._scales = np.ones(self._n) if variances is None else np.maximum(variances**0.5, 1e-3)
+        self._shift = np.empty((0, self._n))  # what the long rows add to all others by centring
 
     def _lift(self, mapped: Array) -> Array:
         row_map = self._problem.row_map
         return mapped if row_map is None or not len(row_map.basis) else row_map.lift(mapped)
 
+    def _even(self, ids: IntArray) -> Array:
+        """Return unit columns whose rows are evened out."""
+        even = self._lift(self._problem.columns.gather(ids)) / self._scales
+        return _units(even - even @ self._shift.T @ self._shift)
+
     def findings(self, withstands: Collection[str]) -> Iterator[tuple[str, str | None]]:
         """Yield each cause with its note, or None if the data do not show it."""
-        rows, shared, dimension = self._problem.rows, None, float(self._dimension)
-        scales = np.ones(self._n) if rows.variances is None else np.sqrt(rows.variances)
-        if len(self._ids) >= _MIN_SAMPLE and (self._inflated() or rows.groups is not None):
-            structure = _Structure(self._sample, self._dimension, self._complex)
+        rows, groups, dimension = self._problem.rows, self._problem.rows.groups, self._dimension
+        unequal, dependent, shared, redundancy = None, None, None, 1.0
+        if len(self._ids) >= _MIN_SAMPLE and self._inflated():
+            structure = _Structure(self._sample, dimension, self._complex)
             if unequal := structure.unequal_scale():
-                scales = structure.scales
-                yield "scale", unequal if rows.weights is None else None
-            if rows.groups is not None:
-                dimension = max(dimension / structure.redundancy, rows.groups.max())
-            elif dependent := structure.dependent_rows():
-                dimension /= structure.redundancy
-                yield "dependence", dependent
-            else:
+                self._scales, self._shift = structure.scales, _units(1 / structure.scales[None])
+            if groups is None and (dependent := structure.dependent_rows()):
+                redundancy = structure.redundancy
+            elif groups is None:
                 shared = structure.shared_factors()
+        if groups is None:
+            groups, repeats = self._repeats()
+            dependent = dependent or repeats
+        if not dependent and (serial := self._serial()):
+            redundancy = (1 + serial**2) / max(1 - serial**2, 1e-9)
+            dependent = (
+                f"Repeated or dependent rows: neighbouring rows have a correlation of {serial:.2f} "
+                "in the selected columns, and their residuals are alike too. "
+            ) + (_PASS_GROUPS if groups is None else _PASS_PERMUTED)
+        yield "scale", unequal if rows.weights is None else None
         if "correlation" not in withstands:
-            notes = [
-                self._rivals(np.maximum(scales, 1e-3), min(dimension, self._dimension)),
-                shared,
-            ]
-            yield "correlation", " ".join(filter(None, notes))
+            rivals = self._rivals(dimension / redundancy, groups)
+            yield "correlation", " ".join(filter(None, [rivals, shared]))
+        if rows.groups is None:
+            yield "dependence", dependent
         if "rare" not in withstands and not self._problem.permuted:
-            yield "rare", self._rare()
+            # Permuted dummies keep the order within groups, so they mend that too.
+            yield "rare", (rows.groups is not None and dependent) or self._rare(bool(unequal))
+
+    def _repeats(self) -> tuple[IntArray | None, str | None]:
+        """Find groups of rows within which several selected columns are constant."""
+        problem, n = self._problem, self._n
+        patterns: dict[bytes, list[int]] = {}
+        values = problem.storage.gather(self._suspects)[:, problem.rows.kept]
+        for j, column in zip(self._suspects, values, strict=True):
+            if not 8 <= len(np.unique(column)) <= n / 1.3:
+                continue
+            _, first, groups = np.unique(column, return_index=True, return_inverse=True)
+            alike = patterns.setdefault(first[groups].tobytes(), [])
+            alike.append(j)
+            if len(alike) == 3 and np.bincount(groups).max() <= n / 4:
+                return groups, (
+                    "Repeated or dependent rows: the selected columns "
+                    f"{', '.join(map(self._name, alike))} are constant within the same "
+                    f"{len(first)} groups of rows. {_PASS_GROUPS}"
+                )
+        return None, None
+
+    def _serial(self) -> float:
+        """The correlation of neighbouring rows in the selected columns, if residuals share it."""
+        groups, n = self._problem.rows.groups, self._n
+        groups = np.zeros(n, np.intp) if groups is None else groups
+        least = max(0.25, 4 / np.sqrt(n - groups.max()))
+        if not len(self._suspects) or _serial_correlation(self._residual[None], groups) < least:
+            return 0.0
+        own = self._lift(self._problem.columns.gather(self._suspects))
+        own = own - np.outer(own @ self._y.conj(), self._y)  # the rows may be sorted by y
+        serial = _serial_correlation(own, groups)
+        return serial if serial > least else 0.0
+
+    def _name(self, column: int) -> str:
+        return self._problem.names[column] if self._problem.names else f"x{column}"
 
     def _inflated(self) -> bool:
         """Tell whether columns correlate more than dummies do: with y, or far more with each other.
@@ -124,21 +201,20 @@ class _Evidence:
         pairs = (sample @ sample.conj().T)[np.triu_indices(len(sample), 1)]
         return bool(inflation(pairs) > 1 + 3 / np.sqrt(len(pairs)))
 
-    def _rivals(self, scales: FloatArray, dimension: float) -> str | None:
+    def _rivals(self, dimension: float, groups: IntArray | None) -> str | None:
         problem, columns = self._problem, self._problem.columns
         # A rival of a column that predicts y predicts y too, so it is among the leading ones.
         query = Query(np.ones((1, 1)), np.zeros(1), columns.statistics.blank, _CANDIDATES, 0.0)
         leading, sizes = problem.y_sketch.rank(query)
-        suspects = self._selected[spaced(len(self._selected), _SUSPECTS)]
+        suspects, width, dimension = self._suspects, self._width, min(dimension, self._dimension)
         if not len(suspects):
             stand_out = sizes > _chance_correlation(dimension, columns.count / 100, self._complex)
             suspects = leading[stand_out][:3]
         if not len(suspects):
             return None
-        width = max(_SAMPLE_NUMBERS // self._n, 2)
-        suspects = suspects[:width]
-        own = _units(self._lift(columns.gather(suspects)) / scales)
-        chance = _chance_correlation(dimension, len(own) * columns.count, self._complex)
+        own = self._even(suspects)
+        trials = len(own) * columns.count
+        chance = _chance_correlation(dimension, trials, self._complex)
         if len(leading) > width:  # with very many rows, one pass is cheaper than gathering them
             products = np.abs(columns.products(columns.gather(suspects))[:, leading])
             products[suspects[:, None] == leading] = 0
@@ -146,24 +222,27 @@ class _Evidence:
         best = (0.0, 0, 0)
         for span in spans(len(leading), width):
             ids = leading[span]
-            others = _units(self._lift(columns.gather(ids)) / scales)
+            others = self._even(ids)
             products = np.abs(own.conj() @ others.T) * (suspects[:, None] != ids)
             for i, j in enumerate(products.argmax(axis=1)):
-                if products[i, j] > max(chance, _CLOSE, best[0]) and _holds_up(
-                    own[i], others[j], chance
-                ):
+                if products[i, j] <= max(chance, _CLOSE, best[0]):
+                    continue
+                pair = np.array([own[i], others[j]])
+                left = min(dimension, _independent_rows(pair, groups))
+                bar = _chance_correlation(left, trials, self._complex)
+                if products[i, j] > bar and _holds_up(pair, bar):
                     best = (products[i, j], suspects[i], ids[j])
         if not best[0]:
             return None
-        one, other = (problem.names[j] if problem.names else f"x{j}" for j in best[1:])
+        one, other = map(self._name, best[1:])
         return (
-            f"Correlated columns: the {'selected' if len(self._selected) else 'leading'} column "
+            f"Correlated columns: the {'selected' if len(self._suspects) else 'leading'} column "
             f"{one} has a close rival, {other}, with a correlation of {best[0]:.2f}. Dummies do "
             "not stand for the neighbours of true columns, so the FDR may be far above its target. "
             "Use pyctrex.find_signals(X, y)."
         )
 
-    def _rare(self) -> str | None:
+    def _rare(self, unequal_rows: bool) -> str | None:
         """A null correlation's excess kurtosis is the column's times the residual's, over n."""
         n, residual = self._n, self._residual
         if squared_norms(residual) < 1e-20:  # an exact fit leaves only rounding
@@ -178,6 +257,8 @@ class _Evidence:
             return None
         kind = f"{rare.mean():.0%} of the columns are constant in nine rows of ten"
         if not rare.any():
+            if unequal_rows:  # they account for the tails, and shuffling them mends nothing
+                return None
             kind = f"the columns have an excess kurtosis of {np.median(tails):.0f}"
         return (
             f"Rare columns meet outlying residuals: {kind}, and the residuals have an excess "
@@ -186,12 +267,20 @@ class _Evidence:
         )
 
 
-def _holds_up(one: Array, other: Array, chance: float) -> bool:
+def _independent_rows(pair: Array, groups: IntArray | None) -> float:
+    """Return how many rows two unit columns are worth, if they vary mostly between groups."""
+    if groups is None:
+        return np.inf
+    n, sizes = len(groups), np.bincount(groups)
+    shared = np.maximum(_between(pair, groups) * n - len(sizes), 0) / (n - len(sizes))
+    return float(n / (1 + shared.prod() * (sizes @ sizes / n - 1)) - 1)
+
+
+def _holds_up(pair: Array, chance: float) -> bool:
     """Tell whether two columns still correlate without the rows where both are outlying."""
-    products = np.abs(one * other)
+    products = np.abs(pair.prod(axis=0))
     ordinary = products < max(np.partition(products, -2)[-2], 0.15 * products.sum())
-    pair = _units(np.array([one, other]) * ordinary)
-    return bool(abs(np.vdot(*pair)) > chance)
+    return bool(abs(np.vdot(*_units(pair * ordinary))) > chance)
 
 
 class _Structure:
@@ -227,21 +316,30 @@ class _Structure:
         )
 
     def unequal_scale(self) -> str | None:
-        """Rows differ in scale if two halves of the columns agree on which are large."""
+        """Rows differ in scale if two halves of the columns agree on which are large.
+
+        Ranks show that where many rows differ, and medians where a few are huge.
+        """
         for sample in self._sample, self._rest * self.scales:  # factors alone must not explain it
             halves = np.array_split(np.abs(sample) ** 2, 2)
             first, second = (half.sum(axis=0) / (half.sum() or 1) for half in halves)
             if len(first) * first @ second - 1 < 0.15:
                 return None
+            sizes = np.median(np.abs(sample), axis=0)
+            peak = sizes.max() / np.median(sizes) if np.median(sizes) > 1e-9 else 1.0
+            if peak > _HUGE:
+                break
             agreement = np.asarray(np.corrcoef(np.argsort(np.argsort([first, second]))))[0, 1]
-            if agreement < max(4 / np.sqrt(len(first)), 0.3):
+            if peak < 3 + 5 / np.sqrt(len(sample)) and agreement < max(
+                4 / np.sqrt(len(first)), 0.3
+            ):
                 return None
-        low, high = np.quantile(self.scales, [0.05, 0.95])
+        ratio = self.scales.max() / np.median(self.scales)
         return (
-            f"Rows of unequal scale: the long rows of X are {high / low:.1f} times as long as the "
-            "short ones (95th and 5th percentile). Null columns then correlate with y more than "
-            "dummies do. Pass sample_weight='auto'; or, if you weighted the rows yourself, pass "
-            "the unweighted data and the weights as sample_weight."
+            f"Rows of unequal scale: the longest row of X is {ratio:.1f} times as long as the "
+            "median one. Null columns then correlate with y more than dummies do. Pass "
+            "sample_weight='auto'; or, if you weighted the rows yourself, pass the unweighted data "
+            "and the weights as sample_weight."
         )
 
     def dependent_rows(self) -> str | None:
@@ -252,8 +350,7 @@ class _Structure:
             return (
                 f"Repeated or dependent rows: many rows of X have a twin, with a correlation of "
                 f"{twins:.2f}, and the {self._dimension + 1} rows are worth about "
-                f"{self._dimension / self.redundancy:.0f} independent ones. If rows share a "
-                "subject, a batch or a stretch of time, pass its label as row_groups."
+                f"{self._dimension / self.redundancy:.0f} independent ones. {_PASS_GROUPS}"
             )
         rank = int((self._spectrum > 1e-9 * self._spectrum[-1]).sum())
         if rank < min(len(self._sample), self._dimension / 1.1) and (

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from pyctrex._utils.fields import Fields
 from pyctrex._utils.inputs import MatrixLike, VectorLike, warn
 from pyctrex._utils.numerics import FloatArray, IntArray
 from pyctrex._utils.seeds import Seed, as_generator
-from pyctrex.selector.assumptions import AssumptionWarning, check_assumptions
+from pyctrex.selector.assumptions import AssumptionWarning, diagnose
 from pyctrex.selector.methods import ALL_METHODS, run_method, taken_by
 from pyctrex.selector.options import Options
 from pyctrex.selector.planting import Planter, fit_planter
@@ -26,6 +26,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SCORES = ("fdr", "fdr_se", "tpr", "tpr_se")
+_CALLS = {
+    "trex": "trex",
+    "ctrex": "ctrex",
+    "omp": "trex with type='omp'",
+    "signals": "find_signals",
+    "signals, sets": "the sets of find_signals",
+    "ctrex+GVS": "ctrex with method='ctrex+GVS'",
+}
+_REMEDIES = {
+    "correlation": "try find_signals",
+    "scale": "pass sample_weight",
+    "rare": "pass dummy_type='permuted'",
+}
 
 
 class AuditResult(Fields):
@@ -167,25 +180,29 @@ def audit(
     methods = _check_methods(method, options)
     trials, verbose = check_int("trials", trials, 2), check_flag("verbose", verbose)
     snr = None if snr is None else check_real("snr", snr, 0, strict=True)
-    settings = Options(tFDR=tFDR, center=options.get("center", True))
+    law = options.get("dummy_type", Options.dummy_type)
+    settings = Options(tFDR=tFDR, center=options.get("center", True), dummy_type=law)
     rng = as_generator(seed, "audit")
     problem = open_problem(X, y, settings, unit_sd=True, arguments=options)
     if problem.y_scale == 0:
-        raise ValueError("y is constant, so it has no noise to audit with.")
+        raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         pilot = find_signals(X, y, seed=rng, verbose=verbose, **taken_by("signals", options))
-        others = ("correlation", "scale", "rare")  # the trials reproduce these
-        notes = check_assumptions(problem, pilot.selected, problem.y, withstands=others)
+    residual = problem.refit(pilot.selected).residual
+    causes = diagnose(problem, pilot.selected, residual)
+    notes = [causes["dependence"]] if "dependence" in causes else []  # trials reproduce the others
     for note in notes:
         warn(note, AssumptionWarning)
     planter = fit_planter(problem, pilot.probability, num_true, snr)
 
     trial = partial(_trial, planter=planter, X=X, tFDR=tFDR, options=options)
-    study = monte_carlo(
-        trial, {"method": methods}, trials=trials, seed=rng, n_jobs=n_jobs, verbose=verbose
-    )
+    # Trials on threads restore each other's warning filters, and could leave theirs in force.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        study = monte_carlo(
+            trial, {"method": methods}, trials=trials, seed=rng, n_jobs=n_jobs, verbose=verbose
+        )
     rows = study.rows()
     table = [{"method": row["method"]} | {key: row[key] for key in _SCORES} for row in rows]
     scores = {key: np.array([row[key] for row in table]) for key in _SCORES}
@@ -197,7 +214,7 @@ def audit(
     return AuditResult(
         **{key: float(row[0]) if isinstance(method, str) else row for key, row in scores.items()},
         table=table,
-        advice=_advise(table, settings.tFDR, bool(notes)),
+        advice=_advise(table, settings.tFDR, causes),
         num_true=len(planter.effects),
         snr=planter.snr,
         notes=notes,
@@ -243,29 +260,33 @@ def _score(sets: Sequence[IntArray], support: IntArray) -> dict[str, float]:
     }
 
 
-def _advise(table: Sequence[Mapping[str, Any]], target: float, dependent_rows: bool) -> str:
-    if dependent_rows:
+def _call(row: Mapping[str, Any]) -> str:
+    return _CALLS.get(row["method"], f"trex with method={row['method']!r}")
+
+
+def _advise(table: Sequence[Mapping[str, Any]], target: float, causes: Collection[str]) -> str:
+    if "dependence" in causes:
         return (
-            "The rows look dependent, which these trials do not reproduce, so pass row_groups or "
-            "covariates and audit again."
+            "The rows look dependent, which these trials do not reproduce, so pass their source as "
+            "row_groups or as covariates and audit again."
         )
     holding = [row for row in table if row["fdr"] <= target]
     if not holding:
         best = min(table, key=lambda row: row["fdr"])
-        verdict = f"Expect an FDR of {best['fdr']:.2f} from {best['method']}"
+        verdict = f"Expect an FDR of {best['fdr']:.2f} from {_call(best)}"
         if best["fdr"] - 2 * best["fdr_se"] <= target:
             return f"{verdict}, which is within the error of the target, so run more trials."
         if any(row["method"] == "signals" for row in table):
             return f"{verdict} at best, so lower the target until the audit shows the FDR you need."
-        return f"{verdict}, not {target:g}, so heed its warnings or use method 'signals' instead."
+        remedy = _REMEDIES[next(iter(causes), "correlation")]
+        return f"{verdict}, not {target:g}, so {remedy} and audit again."
     best = max(holding, key=lambda row: row["tpr"])
     if math.isnan(best["tpr"]):
         return (
-            f"With no signal planted, {best['method']} holds the target; pass num_true and snr to "
+            f"With no signal planted, {_call(best)} holds the target; pass num_true and snr to "
             "learn what it could find."
         )
-    name = "the sets of signals" if best["method"] == "signals, sets" else best["method"]
     return (
-        f"Use {name}: expect an FDR of {best['fdr']:.2f}, within the target, and to find "
+        f"Use {_call(best)}: expect an FDR of {best['fdr']:.2f}, within the target, and to find "
         f"{best['tpr']:.0%} of signals like yours."
     )

@@ -1,6 +1,6 @@
 """The selector as a scikit-learn transformer."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ if not TYPE_CHECKING:
 
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 
@@ -80,6 +81,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     >>> selector.transform(X).shape
     (100, 2)
     """
+
+    # Routing these to a splitter or a later step must not fail for want of a request here.
+    __metadata_request__fit: ClassVar = {"sample_weight": WARN, "groups": WARN}
 
     def __init__(
         self,

@@ -25,6 +25,8 @@ def run_method(
 ) -> TRexResult | SignalsResult:
     """Run `trex`, or `find_signals`, which ignores options of `trex` at their defaults."""
     if check_choice("method", method, ALL_METHODS) != "signals":
+        if "sweeps" in options:
+            raise ValueError("sweeps applies only to method='signals'; leave it out.")
         return ctrex(X, y, tFDR, method=method, **options)
     own, theirs = taken_by(method, options), inspect.signature(ctrex).parameters
     for name, value in options.items():

@@ -135,7 +135,7 @@ class Problem:
         return Refit(coef, intercept.item(), theirs, residual)
 
 
-class Source(NamedTuple):
+class CheckedX(NamedTuple):
     """Checked X, where it lies, and what is known about its rows."""
 
     predictors: Predictors
@@ -143,7 +143,7 @@ class Source(NamedTuple):
     rows: Rows
 
 
-def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> Source:
+def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> CheckedX:
     """Check X, and the row arguments among a public function's ``arguments``."""
     given = {name: arguments.get(name) for name in ROW_ARGUMENTS}
     require_same_rows(X=X, **{name: arguments.get(name) for name in ("y", "Y")}, **given)
@@ -151,8 +151,8 @@ def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> So
     if predictors.values.shape[0] < MIN_ROWS:
         raise ValueError(f"X must have at least 3 rows; got shape {predictors.values.shape}.")
     storage = open_storage(predictors.values)
-    rows = check_row_arguments(storage.shape[0], **given)
-    return Source(predictors, storage, rows.measured(storage, center))
+    rows = check_row_arguments(storage.shape[0], center, **given)
+    return CheckedX(predictors, storage, rows.measured(storage, center))
 
 
 def open_problem(
@@ -170,7 +170,7 @@ def open_problem(
 
 
 def open_problems(
-    source: Source, responses: Array, options: Options, *, unit_sd: bool
+    source: CheckedX, responses: Array, options: Options, *, unit_sd: bool
 ) -> list[Problem]:
     """Make one pass over X, and return a problem for each row of ``responses``."""
     predictors, storage, rows = source
@@ -227,7 +227,7 @@ def _on_cluster(values: object) -> bool:
         return False
 
 
-def _check_columns(source: Source, columns: StandardColumns) -> bool:
+def _check_columns(source: CheckedX, columns: StandardColumns) -> bool:
     """Report what the first pass found wrong with X, and tell whether its columns are complex."""
     statistics, adjusted = columns.statistics, len(source.rows.covariates) > 0
     if statistics.fault is not None:

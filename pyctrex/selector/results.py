@@ -1,12 +1,11 @@
 """What the selectors return. Fields as large as T × p or K × p are built on first access."""
 
-import textwrap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 
-from pyctrex._utils.display import Summary, number, summarise
+from pyctrex._utils.display import Paragraph, Summary, number, summarise
 from pyctrex._utils.fields import Fields
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray
@@ -78,7 +77,7 @@ class Selection(Fields):
         raise NotImplementedError
 
     def _note_lines(self) -> list[str]:
-        return [line for note in self.notes for line in textwrap.wrap(f"Warning. {note}", 76)]
+        return [Paragraph(f"Warning. {note}") for note in self.notes]
 
     def summary(self) -> Summary:
         """Return the selection as text: a table of the variables, or the reason why it is empty."""

@@ -113,7 +113,8 @@ class Rows:
     def shuffle(self, variances: FloatArray, rng: np.random.Generator) -> IntArray:
         """Return the row that takes each row's place, one of similar variance.
 
-        Groups move whole and are shuffled inside. One that replaces a larger one repeats some rows.
+        Groups move whole and are rotated inside, so that neighbours stay together. One that
+        replaces a larger one repeats some rows.
         """
         groups = np.arange(len(self.kept)) if self.groups is None else self.groups
         sizes, totals = np.bincount(groups), np.log(np.bincount(groups, variances) + 1e-300)
@@ -122,9 +123,10 @@ class Rows:
         source[takers] = givers
         if self.groups is None:
             return source
-        shuffled, starts = np.lexsort((rng.random(len(groups)), groups)), sizes.cumsum() - sizes
-        ranks = np.argsort(np.argsort(groups, kind="stable")) - starts[groups]
-        return np.asarray(shuffled[starts[source[groups]] + ranks % sizes[source[groups]]])
+        order, starts = np.argsort(groups, kind="stable"), sizes.cumsum() - sizes
+        givers = source[groups]
+        places = np.argsort(order) + rng.integers(sizes)[givers]
+        return np.asarray(order[starts[givers] + places % sizes[givers]])
 
 
 def sample_columns(storage: Storage) -> Array:
@@ -142,6 +144,7 @@ def spaced(total: int, count: int) -> IntArray:
 
 def check_row_arguments(
     n: int,
+    center: bool,
     covariates: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
     row_groups: ArrayLike | None = None,
@@ -152,7 +155,7 @@ def check_row_arguments(
         check_choice("sample_weight", sample_weight, ("auto",))
     weights = np.ones(n) if automatic or sample_weight is None else _check_weights(sample_weight, n)
     kept = np.flatnonzero(weights)
-    values, names = _check_covariates(covariates, n)
+    values, names = _check_covariates(covariates, n, center)
     return Rows(
         n,
         kept,
@@ -189,11 +192,11 @@ def _check_weights(sample_weight: Any, n: int) -> FloatArray:
     return np.asarray(weights / weights.max())
 
 
-def _check_covariates(covariates: Any, n: int) -> tuple[Array, tuple[str, ...]]:
+def _check_covariates(covariates: Any, n: int, center: bool) -> tuple[Array, tuple[str, ...]]:
     if covariates is None:
         return np.empty((0, n)), ()
     if hasattr(covariates, "iloc"):
-        covariates = _code_categories(covariates)
+        covariates = _code_categories(covariates, center)
     values = as_numeric("covariates", covariates)
     _require_rows("covariates", values, n, matrix=True)
     require_finite("covariates", values)
@@ -204,14 +207,14 @@ def _check_covariates(covariates: Any, n: int) -> tuple[Array, tuple[str, ...]]:
     )
 
 
-def _code_categories(covariates: Any) -> Any:
-    """Give each label of pandas' categories and text, but the first, a 0/1 column."""
+def _code_categories(covariates: Any, center: bool) -> Any:
+    """Give each label of a category or text a 0/1 column. An intercept serves the first."""
     pandas = sys.modules["pandas"]
     frame = covariates.to_frame(covariates.name or "z0") if covariates.ndim == 1 else covariates
     if (missing := frame.isna().to_numpy()).any():
         raise non_finite_error("covariates", np.argwhere(missing)[0], "a missing value")
     return (
-        pandas.get_dummies(frame.infer_objects(), drop_first=True, dtype=float)
+        pandas.get_dummies(frame.infer_objects(), drop_first=center, dtype=float)
         if frame.size
         else frame
     )

@@ -12,7 +12,7 @@ from pyctrex._utils.inputs import MatrixLike, VectorLike, check_response, warn
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.selector.assumptions import CAUSES, AssumptionWarning
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem, Source, open_problems, open_source
+from pyctrex.selector.problem import CheckedX, Problem, open_problems, open_source
 from pyctrex.selector.selection import selection_fields
 from pyctrex.signals.discoveries import Candidate, affordable, candidate_sets
 from pyctrex.signals.noise import group_correlation
@@ -117,7 +117,7 @@ def find_signals(
 
 
 def _whiten_groups(
-    source: Source, problem: Problem, options: Options, rng: np.random.Generator
+    source: CheckedX, problem: Problem, options: Options, rng: np.random.Generator
 ) -> Problem:
     """Return the problem without the noise's correlation within groups."""
     if source.rows.groups is None:

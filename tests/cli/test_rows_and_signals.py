@@ -52,14 +52,23 @@ def test_row_arguments_by_name(capsys, files_read, method):
     assert_allclose(document["covariate_coef"], [0.1, 3], rtol=0.2)
 
 
+def test_without_an_intercept_every_label_has_a_column(capsys):
+    document, _ = run(capsys, "select X.csv rows.csv -r y --covariates age,site --no-center --K 4")
+    assert document["covariate_names"] == ["age", "site_north", "site_south"]
+    assert_allclose(document["covariate_coef"], [0.1, 0, 3], atol=0.3)
+
+
 def test_the_advice_of_a_warning_works_when_followed(capsys):
     document, err = run(capsys, "select twins.csv --response y --type omp")
     assert "Use --method signals." in document["notes"][0]
     assert document["notes"][0] in err
-    document, err = run(capsys, "select twins.csv --response y --method signals -o sets.csv")
+    document, err = run(
+        capsys, "select twins.csv --response y --method signals --sweeps 60 -o sets.csv"
+    )
     pair = [DATA.support[0], 20]
     assert pair in document["sets"]
     assert not err
+    assert document["options"]["sweeps"] == 60
     table = pd.read_csv("sets.csv").set_index("index")
     assert table.set[pair].tolist() == [document["sets"].index(pair)] * 2
     assert table.selected.sum() == 2
@@ -79,7 +88,12 @@ def test_audit(capsys):
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
-    [("--covariates nope", "no column 'nope'"), ("--method signals --K 5", "K=5 does not apply")],
+    [
+        ("--covariates nope", "no column 'nope'"),
+        ("--method signals --K 5", "--K 5 does not apply to --method signals"),
+        ("--sweeps 50", "only to --method signals"),
+        ("--dummies lazy --dummy-type permuted", "Use --dummies auto."),
+    ],
 )
 def test_mistakes(capsys, flags, cause):
     assert main(f"select twins.csv --response y {flags}".split()) == 2

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import pyctrex as px
 from benchmarks.rows import INDEPENDENT
@@ -46,6 +47,52 @@ def test_one_rival_is_found_in_a_large_X(make_data, shape):
     assert f"{np.corrcoef(X[:, 1], X[:, 31])[0, 1]:.2f}" in note
 
 
+def causes(X, y, **options):
+    return [note.partition(":")[0] for note in notes(X, y, **options)]
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 30), (3, 10), (8, 5)])
+def test_a_few_huge_rows_are_a_matter_of_scale(make_data, is_complex, count, size):
+    for seed in range(3):
+        X, y = make_data(150, 100, is_complex=is_complex, seed=seed)
+        X[:count] *= size
+        y[:count] *= size
+        assert causes(X, y) == ["Rows of unequal scale"]
+    assert not notes(X, y, sample_weight="auto")
+
+
+@pytest.mark.parametrize("kind", ["measured, in any order", "binary, in order"])
+def test_a_few_columns_of_the_subjects_show_repeated_rows(make_data, kind):
+    for seed in range(3):
+        X, y = make_data(240, 150, 0, 0.6, seed=seed)
+        subject = np.arange(240) // 6
+        if "any order" in kind:
+            subject = np.random.default_rng(seed).permutation(subject)
+        own, effects = make_data(40, 30, 0, 1.3, seed=seed)
+        X[:, :30] = (own if "measured" in kind else np.sign(own))[subject]
+        y += X[:, :4].sum(axis=1) + effects[subject]
+        assert causes(X, y) == ["Repeated or dependent rows"]
+        assert not notes(X, y, row_groups=subject)
+    X[:, 40] = X[:, 0]
+    assert causes(X, y, row_groups=subject) == ["Correlated columns"]
+
+
+def test_the_order_within_groups_calls_for_permuted_dummies(make_data):
+    X, y = (lfilter([0.6], [1, -0.8], part, axis=0) for part in make_data(300, 60, 4))
+    stretch = np.arange(300) // 30
+    (note,) = notes(X, y, row_groups=stretch)
+    assert "permuted" in note
+    assert not notes(X, y, row_groups=stretch, dummy_type="permuted")
+
+
+def test_sorted_rows_and_smooth_columns_are_no_dependence(make_data):
+    X, y = make_data(200, 30, 1, 0.5)
+    for order in np.argsort(y), np.argsort(X[:, 0]):
+        assert not notes(X[order], np.exp(y[order]))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(200), np.arange(1, 31)) / 200)
+    assert not notes(waves, waves[:, :3].sum(axis=1) + y)
+
+
 def test_the_warning_is_kept_and_changes_nothing(make_data, monkeypatch, assert_same_run):
     X, y = make_data(80, 60, rho=0.9)
     with pytest.warns(px.AssumptionWarning) as caught:
@@ -53,6 +100,8 @@ def test_the_warning_is_kept_and_changes_nothing(make_data, monkeypatch, assert_
     assert caught[0].filename == __file__
     assert pickle.loads(pickle.dumps(result)).notes == [str(w.message) for w in caught]
     assert "Warning. Correlated columns" in result.summary()
+    assert max(map(len, repr(result).splitlines())) < 80
+    assert result.notes[0] in result._repr_html_()
     monkeypatch.setattr(selection, "check_assumptions", lambda *_: [])
     with warnings.catch_warnings(action="error"):
         assert_same_run(px.trex(X, y, seed=1), result)

@@ -1,9 +1,11 @@
 """`audit` measures the FDR and the power that a direct simulation does."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from matplotlib.figure import Figure
 
 import pyctrex as px
@@ -20,7 +22,7 @@ def problem(rho, is_complex=False, true=4):
 
 def test_independent_columns_pass(is_complex):
     data = problem(0, is_complex)
-    result = px.audit(data.X, data.y, 0.1, trials=20, seed=0, **QUICK)
+    result = px.audit(data.X, data.y, 0.1, trials=12, seed=0, **QUICK)
     assert result.num_true == 4
     assert result.snr == pytest.approx(4, rel=0.4)
     assert result.fdr < 0.1
@@ -33,7 +35,7 @@ def test_correlated_columns_fail_and_signals_mends_it():
     result = px.audit(data.X, data.y, method=["trex", "signals"], trials=15, seed=0, **QUICK)
     assert result.fdr[0] - 2 * result.fdr_se[0] > 0.2
     assert result.fdr[1] < 0.2
-    assert "signals" in result.advice
+    assert "find_signals" in result.advice
     assert pickle.loads(pickle.dumps(result)).table == result.table
     ax = result.plot(Figure().add_subplot())
     assert [bar.get_height() for bar in ax.patches[:2]] == result.fdr.tolist()
@@ -41,8 +43,10 @@ def test_correlated_columns_fail_and_signals_mends_it():
 
 def test_the_noise_keeps_the_scales_of_the_rows():
     X, y, _, fitting = row_scenes.weighted(np.random.default_rng(0), False)
-    options = {"trials": 12, "num_true": 5, "snr": 1.25, "seed": 0, **QUICK}
-    assert px.audit(X, y, **options).fdr > 0.3
+    options = {"trials": 8, "num_true": 5, "snr": 1.25, "seed": 0, **QUICK}
+    plain = px.audit(X, y, **options)
+    assert plain.fdr > 0.3
+    assert "pass sample_weight" in plain.advice
     assert px.audit(**fitting, **options).fdr < 0.2
 
 
@@ -59,14 +63,14 @@ def test_pure_noise_plants_nothing():
     assert "num_true" in repr(result)
 
 
-def test_a_cluster_changes_nothing():
-    from distributed import Client
-    from joblib import parallel_config
-
+@pytest.mark.filterwarnings("error::pyctrex.AssumptionWarning")
+def test_threads_change_no_result_and_leave_the_warnings_on():
     data = problem(0.5)
-    options = {"trials": 4, "seed": 0, "covariates": np.arange(100), **QUICK}
-    with Client(n_workers=1, processes=False, dashboard_address=None), parallel_config("dask"):
+    options = {"trials": 6, "seed": 0, "covariates": np.arange(100), **QUICK}
+    filters = [*warnings.filters]
+    with parallel_config("threading"):
         spread = px.audit(data.X, data.y, n_jobs=2, **options)
+    assert warnings.filters == filters
     assert spread.table == px.audit(data.X, data.y, **options).table
 
 

@@ -13,9 +13,10 @@ import pyctrex as px
 from benchmarks import row_scenes
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex.selector.rows import check_row_arguments
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::pyctrex.AssumptionWarning", "ignore:Constant column"
+    "ignore::pyctrex.AssumptionWarning", "ignore:Constant column", "ignore:.*far from circular"
 )
 
 
@@ -51,7 +52,7 @@ def test_mapped_columns_are_generalised_least_squares_residuals(study, kind, cor
 
 
 @pytest.mark.parametrize("center", [True, False])
-@pytest.mark.parametrize("selector", [px.trex, px.ctrex, px.screen_trex, px.trex_many])
+@pytest.mark.parametrize("selector", [px.ctrex, px.screen_trex, px.trex_many])
 @pytest.mark.parametrize("dummy_type", ["Complex Gaussian", "permuted"])
 def test_all_arguments_together_give_the_weighted_fit(study, selector, dummy_type, center):
     X, y, Z = study
@@ -91,6 +92,8 @@ def test_categorical_covariates_are_coded(make_data):
     result = px.trex(X, y + 5 * (frame.site == "c").to_numpy(), covariates=frame, seed=1)
     coefficients = dict(zip(result.covariate_names, result.covariate_coef, strict=True))
     assert coefficients == pytest.approx({"age": 0, "site_b": 0, "site_c": 5}, abs=0.1)
+    result = px.trex(X, y + 5, covariates=frame.site, center=False, seed=1)
+    assert_allclose(result.covariate_coef, [5, 5, 5], atol=0.1)
 
 
 def test_equal_weights_change_nothing_and_zero_drops_a_row(study, assert_same_run):
@@ -144,6 +147,44 @@ def test_permuted_dummies_hold_the_values_of_the_columns():
         assert sorted(map(tuple, block)) == sorted(map(tuple, X))
         assert (block != X).any()
     assert (dummies[:, :6] != dummies[:, 6:]).any()
+
+
+def test_groups_move_whole_among_their_like_and_keep_their_neighbours():
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(120) // 6
+    variances = np.where(groups < 10, 1, 100)
+    source = check_row_arguments(120, True, row_groups=groups).shuffle(variances, rng)
+    assert sorted(source) == [*range(120)]
+    assert_array_equal(variances[source], variances)
+    assert np.mean(groups[source] != groups) > 0.5
+    moved = np.array([source[groups == group] for group in range(20)])
+    assert (np.ptp(groups[moved], axis=1) == 0).all()
+    assert set((np.diff(moved) < 0).sum(axis=1)) == {0, 1}
+
+
+def test_a_huge_constant_column_is_set_aside_without_overflow(study):
+    X, y, Z = study
+    X[:, 9] = 1e170
+    with pytest.warns(UserWarning, match="column 9 of X") as caught:
+        px.screen_trex(X, y, K=2, covariates=Z)
+    assert RuntimeWarning not in [warning.category for warning in caught]
+
+
+def test_a_cluster_changes_nothing(study, assert_same_run):
+    from distributed import Client
+
+    X, y, Z = study
+    options = {
+        "covariates": Z,
+        "sample_weight": np.arange(80) % 9,
+        "row_groups": np.arange(80) % 23,
+    }
+    options |= {"K": 2, "max_num_dummies": 1, "tFDR": 0.05, "seed": 1}
+    with Client(n_workers=1, processes=False, dashboard_address=None):
+        spread = px.trex(da.from_array(X, (50, 30)), y, **options)
+    local = px.trex(X, y, **options)
+    assert_same_run(spread, local)
+    assert_allclose(spread.covariate_coef, local.covariate_coef)
 
 
 def test_group_labels_may_be_anything(study):

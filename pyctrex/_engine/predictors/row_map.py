@@ -125,7 +125,7 @@ class RowMap:
         whitened = self.whiten(units)
         mapped = self.project(whitened)
         precision = np.finfo(vectors.dtype).eps if vectors.dtype.kind in "fc" else EPS
-        offsets = np.abs(means) / np.where(lengths > 0, lengths, 1) * np.sqrt(len(self.rows))
+        offsets = np.abs(means) / np.where(lengths > 0, lengths, np.inf) * np.sqrt(len(self.rows))
         floor = np.maximum(_EXPLAINED, 2 * precision * (1 + offsets))
         left = squared_norms(mapped) > floor**2 * squared_norms(whitened)
         return np.asarray(mapped * (lengths * left)[:, None])
