@@ -97,6 +97,7 @@ _FLAGS = {
     "as covariates": "as --covariates",
     "num_true and snr": "--num-true and --snr",
     "pass num_true": "pass --num-true",
+    "Pass an integer seed": "Leave out --r-seed",
     "pass snr": "pass --snr",
 }
 

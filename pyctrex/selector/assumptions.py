@@ -121,7 +121,8 @@ class _Evidence:
     def findings(self, withstands: Collection[str]) -> Iterator[tuple[str, str | None]]:
         """Yield each cause with its note, or None if the data do not show it."""
         rows, groups, dimension = self._problem.rows, self._problem.rows.groups, self._dimension
-        unequal, dependent, shared, redundancy = None, None, None, 1.0
+        unequal = dependent = shared = ordered = None
+        redundancy = 1.0
         if len(self._ids) >= _MIN_SAMPLE and self._inflated():
             structure = _Structure(self._sample, dimension, self._complex)
             if unequal := structure.unequal_scale():
@@ -130,34 +131,37 @@ class _Evidence:
                 redundancy = structure.redundancy
             elif groups is None:
                 shared = structure.shared_factors()
-        if groups is None:
-            groups, repeats = self._repeats()
-            dependent = dependent or repeats
-        if not dependent and (serial := self._serial()):
+        if repeats := self._repeats():
+            groups, dependent = repeats[0], dependent or repeats[1]
+        elif not dependent and (serial := self._serial()):
             redundancy = (1 + serial**2) / max(1 - serial**2, 1e-9)
-            dependent = (
+            seen = (
                 f"Repeated or dependent rows: neighbouring rows have a correlation of {serial:.2f} "
-                "in the selected columns, and their residuals are alike too. "
-            ) + (_PASS_GROUPS if groups is None else _PASS_PERMUTED)
+                "in the selected columns, and their residuals are alike too."
+            )
+            if groups is None:
+                dependent = f"{seen} {_PASS_GROUPS}"
+            else:
+                ordered = f"{seen} {_PASS_PERMUTED}"
         yield "scale", unequal if rows.weights is None else None
+        yield "dependence", dependent
         if "correlation" not in withstands:
             rivals = self._rivals(dimension / redundancy, groups)
             yield "correlation", " ".join(filter(None, [rivals, shared]))
-        if rows.groups is None:
-            yield "dependence", dependent
         if "rare" not in withstands and not self._problem.permuted:
-            # Permuted dummies keep the order within groups, so they mend that too.
-            yield "rare", (rows.groups is not None and dependent) or self._rare(bool(unequal))
+            yield "rare", ordered or self._rare(bool(unequal))  # one remedy serves both
 
-    def _repeats(self) -> tuple[IntArray | None, str | None]:
-        """Find groups of rows within which several selected columns are constant."""
-        problem, n = self._problem, self._n
+    def _repeats(self) -> tuple[IntArray, str] | None:
+        """Find groups of rows, other than the given, in which three selected columns are fixed."""
+        problem, n, given = self._problem, self._n, self._problem.rows.groups
         patterns: dict[bytes, list[int]] = {}
         values = problem.storage.gather(self._suspects)[:, problem.rows.kept]
         for j, column in zip(self._suspects, values, strict=True):
             if not 8 <= len(np.unique(column)) <= n / 1.3:
                 continue
             _, first, groups = np.unique(column, return_index=True, return_inverse=True)
+            if given is not None and np.array_equal(np.argsort(np.argsort(first))[groups], given):
+                continue  # the given groups are numbered by their first rows
             alike = patterns.setdefault(first[groups].tobytes(), [])
             alike.append(j)
             if len(alike) == 3 and np.bincount(groups).max() <= n / 4:
@@ -166,7 +170,7 @@ class _Evidence:
                     f"{', '.join(map(self._name, alike))} are constant within the same "
                     f"{len(first)} groups of rows. {_PASS_GROUPS}"
                 )
-        return None, None
+        return None
 
     def _serial(self) -> float:
         """The correlation of neighbouring rows in the selected columns, if residuals share it."""

@@ -73,6 +73,8 @@ def test_a_few_columns_of_the_subjects_show_repeated_rows(make_data, kind):
         y += X[:, :4].sum(axis=1) + effects[subject]
         assert causes(X, y) == ["Repeated or dependent rows"]
         assert not notes(X, y, row_groups=subject)
+    if "measured" in kind:  # labels of something else do not silence it
+        assert causes(X, y, row_groups=np.arange(240) % 3) == ["Repeated or dependent rows"]
     X[:, 40] = X[:, 0]
     assert causes(X, y, row_groups=subject) == ["Correlated columns"]
 
