@@ -106,11 +106,12 @@ class AuditResult(Fields):
         bars = (("fdr", "False discovery rate", VERMILION), ("tpr", "True positive rate", BLUE))
         for side, (key, label, colour) in zip((-0.18, 0.18), bars, strict=True):
             heights, errors = np.array([[row[key], 2 * row[f"{key}_se"]] for row in self.table]).T
-            ax.bar(places + side, heights, 0.36, yerr=errors, color=colour, label=label, capsize=3)
+            drawn = ax.bar(places + side, heights, 0.36, yerr=errors, color=colour, label=label)
+            ax.bar_label(drawn, fmt="%.2f", padding=2)  # or a rate of 0 would look missing
         ax.axhline(self.tFDR, color=VERMILION, linestyle="--", label="Target FDR")
         ax.set_xticks(places, [row["method"] for row in self.table])
         title = f"{self.num_true} signals planted at SNR {self.snr:.3g}, {self.trials} trials"
-        ax.set(xlim=(-0.8, len(places) - 0.2), ylim=(0, 1.18), ylabel="Share", title=title)
+        ax.set(xlim=(-0.8, len(places) - 0.2), ylim=(0, 1.25), ylabel="Share", title=title)
         ax.legend(loc="upper center", ncols=3, frameon=False)
         return ax
 
