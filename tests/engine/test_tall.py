@@ -26,7 +26,7 @@ def test_factor_keeps_the_inner_products(make_data, is_complex, center, rows):
     arguments = {
         "plain": {},
         "covariates": {"covariates": X[:, :2] + make_data(N, 2, is_complex=is_complex)[0]},
-        "weights": {"sample_weight": np.arange(N) % 3 > 0},
+        "weights": {"sample_weight": np.arange(N) % 3},
     }[rows]
     problem = open_problem(X, y, Options(center=center), unit_sd=True, arguments=arguments)
     seen = np.vstack([problem.columns.gather(np.arange(8)), problem.y])
