@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import pyctrex as px
 from pyctrex import doa
@@ -91,7 +92,7 @@ JOBS = {
     "neighbours": Job(partial(_select, 300, 1200, method="trex+DA+NN"), 3),
     "complex y": Job(_complex_response, 12),
     "omp": Job(partial(_select, 300, 1200, type="omp"), 12),
-    "equicorrelated": Job(partial(_select, 1000, 5000, rho=0.8), 4, memory=True),
+    "equicorrelated": Job(partial(_select, 1000, 5000, rho=0.8), 2, memory=True),
     "independent": Job(partial(_select, 1000, 5000), 4),
     "many small": Job(partial(_responses, 300, 1000, together=True), 1),
     "loop small": Job(partial(_responses, 300, 1000, together=False), 1),
@@ -104,13 +105,13 @@ JOBS = {
 
 
 def measure(job: Job) -> dict[str, Any]:
-    """Return the mean seconds by the clock, and the peak of allocations in MB, if it is traced."""
+    """Return the mean processor seconds, and the peak of allocations in MB, if it is traced."""
     seconds, peak = 0.0, None
     for seed in range(job.seeds):
         call = job.prepare(seed)
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        seconds += (time.perf_counter() - start) / job.seeds
+        seconds += (time.process_time() - start) / job.seeds
     if job.memory:
         call = job.prepare(0)
         tracemalloc.start()
@@ -122,5 +123,7 @@ def measure(job: Job) -> dict[str, Any]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     # Imports and the start of BLAS are not timed.
-    _select(100, 50_000, 0)(), _select(30, 20, 0, method="trex+DA+NN")(), _line(16, 0)()
-    print(json.dumps(measure(JOBS[sys.argv[1]])))
+    for call in (_select(100, 50_000, 0), _select(30, 20, 0, method="trex+DA+NN"), _line(16, 0)):
+        call()
+    with threadpool_limits(1):
+        print(json.dumps(measure(JOBS[sys.argv[1]])))

@@ -3,7 +3,7 @@
     python -m benchmarks.shapes [CASE ...] [--against FOLDER]
 
 FOLDER holds the package ``pyctrex`` of an earlier release, which then runs the same jobs on the
-same data. Each job has a process of its own; see jobs.py.
+same data. Times are processor times on one thread. Each job has a process of its own; see jobs.py.
 """
 
 import argparse

@@ -158,11 +158,6 @@ class PlainAugmentation:
         return self.problem.scales(ids)
 
     def dense(self, design: AugmentedDesign, dummies: Array) -> Design:
-        if self._omp:
-            raise ValueError(
-                "type='omp' has no tlars_model, which follows LARS, so lm_dummy and the items of "
-                "lars_state_list are not available with it. Use type='lar' or type='lasso'."
-            )
         problem, columns = self.problem, self.problem.columns
         ids = np.arange(columns.count)
         rows, y = columns.raw(ids), problem.y_mean + problem.y_scale * problem.y

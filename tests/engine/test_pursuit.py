@@ -99,4 +99,4 @@ def test_what_needs_lars_refuses_omp(make_data):
     with pytest.raises(ValueError, match="omp"):
         px.lm_dummy(X, y, type="omp")
     with pytest.raises(ValueError, match="omp"):
-        px.random_experiments(X, y, type="omp").lars_state_list[0]
+        px.random_experiments(X, y, type="omp")
