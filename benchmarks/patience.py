@@ -1,4 +1,4 @@
-"""Count how often patience, which ends the search over T early, changes the selection.
+"""Count how often OMP's patience, which ends the search over T early, changes the selection.
 
     python -m benchmarks.patience
 
@@ -9,26 +9,19 @@ with patience.
 import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from benchmarks.timing import real_problem, save
 from pyctrex._utils.numerics import IntArray
 from pyctrex.selector.augmentation import PlainAugmentation
-from pyctrex.selector.calibration import LARS_PATIENCE, OMP_PATIENCE, Rule, calibrate
+from pyctrex.selector.calibration import OMP_PATIENCE, Rule, calibrate
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import open_problem
-from pyctrex.selector.selection import penalty_for
 
-ROWS = 200
+ROWS, RUNS = 200, 60
 DESIGNS = (("independent", 0.0), ("ar1", 0.5), ("ar1", 0.9), ("equi", 0.5), ("equi", 0.8))
-CASES = (
-    ("lar", ("trex",), 200),
-    ("lar", ("trex+DA+AR1", "trex+DA+equi", "trex+DA+BT", "trex+DA+NN"), 60),
-    ("omp", ("trex",), 60),
-)
 
 
 class Recorded:
@@ -49,17 +42,17 @@ class Recorded:
         return self._votes[self._num_dummies, T]
 
 
-def trial(options: Options, rng: np.random.Generator) -> dict[str, int]:
+def trial(rng: np.random.Generator) -> dict[str, int]:
     """Run one scene both ways."""
     p, true = int(rng.choice([60, 200, 600])), int(rng.choice([3, 10, 30]))
     (design, rho), snr = DESIGNS[rng.integers(len(DESIGNS))], rng.choice([0.5, 2, 20])
     data = real_problem(ROWS, p, int(rng.integers(2**32)), true, snr, design=design, rho=rho)
+    options = Options(type="omp")
     problem = open_problem(data.X, data.y, options, unit_sd=True)
     experiments = Recorded(RandomExperiments(PlainAugmentation(problem, options, rng), options.K))
     rule = Rule(rng.choice([0.05, 0.1, 0.2, 0.4]), p, max_stop=ROWS // 2)
-    patient = replace(rule, patience=OMP_PATIENCE if options.type == "omp" else LARS_PATIENCE)
-    penalty, _ = penalty_for(problem, options)
-    full, short = calibrate(experiments, rule, penalty), calibrate(experiments, patient, penalty)
+    full = calibrate(experiments, rule)
+    short = calibrate(experiments, replace(rule, patience=OMP_PATIENCE))
     return {
         "ended_early": int(len(short.surfaces) < len(full.surfaces)),
         "changed": int(not np.array_equal(short.selected, full.selected)),
@@ -72,14 +65,10 @@ def main() -> None:
     """Update book/results/patience.csv."""
     warnings.simplefilter("ignore", UserWarning)
     rng = np.random.default_rng(0)
-    rows: list[dict[str, Any]] = []
-    for kind, methods, runs in CASES:
-        totals: Counter[str] = Counter()
-        for run in range(runs):
-            totals.update(trial(Options(type=kind, method=methods[run % len(methods)]), rng))
-        case = f"{kind}, {'plain' if len(methods) == 1 else 'dependency-aware'}"
-        rows.append({"case": case, "runs": runs} | totals)
-    save("patience", rows, key="case")
+    totals: Counter[str] = Counter()
+    for _ in range(RUNS):
+        totals.update(trial(rng))
+    save("patience", [{"rows": ROWS, "runs": RUNS} | totals], key="rows")
 
 
 if __name__ == "__main__":

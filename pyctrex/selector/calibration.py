@@ -13,8 +13,6 @@ _ROUNDING = 1e-12
 # OMP's experiments part ways after their first dummy, so null variables hardly ever gain a high
 # vote. The estimate then stays below the target for every T, and only patience ends the search.
 OMP_PATIENCE = 3
-# With LARS the same happens under strong correlation, and where a penalty halves every vote.
-LARS_PATIENCE = 25
 
 
 class Experiments(Protocol):
