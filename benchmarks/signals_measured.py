@@ -25,12 +25,22 @@ from pyctrex._utils.numerics import Array
 TARGET = 0.1
 
 
-def findings(X: Array, y: Array, names: list[str], listed: set[int] | None) -> Iterator[dict]:
-    """Yield the findings of each method, with the likeliest column of a set first."""
+def ranked_sets(result: pyctrex.SignalsResult) -> Iterator[tuple[Array, float]]:
+    """Yield each set, with its likeliest column first, and its probability."""
+    for members, probability in zip(result.sets, result.set_probability, strict=True):
+        yield members[np.argsort(-result.probability[members])], probability
+
+
+def findings(
+    X: Array, y: Array, names: list[str], listed: set[int] | None, **rows: object
+) -> Iterator[dict]:
+    """Yield the findings of each method. ``rows`` are what is known about the rows."""
     result = pyctrex.find_signals(X, y, TARGET, seed=1, sweeps=600, verbose=False)
-    sets = [own[np.argsort(-result.probability[own])] for own in result.sets]
+    rows["sample_weight"] = "auto"
+    evened = pyctrex.find_signals(X, y, TARGET, seed=1, sweeps=600, verbose=False, **rows)
     claims = {
-        "signals: sets": zip(sets, result.set_probability, strict=True),
+        "signals: sets": ranked_sets(result),
+        "signals: sets, with row arguments": ranked_sets(evened),
         "signals: columns": (([j], result.probability[j]) for j in result.selected),
     }
     for kind in "lar", "omp":
@@ -43,7 +53,7 @@ def findings(X: Array, y: Array, names: list[str], listed: set[int] | None) -> I
                 "method": method,
                 "columns": " ".join(labels),
                 "probability": probability and round(float(probability), 3),
-                "settled": result.settled if probability else None,
+                "settled": (evened if "row" in method else result).settled if probability else None,
                 "listed": listed and any(int(re.search(r"\d+", s)[0]) in listed for s in labels),
             }
 
@@ -53,7 +63,8 @@ def measured() -> Iterator[dict]:
 
     data = rdata.read_rda(Path(DATA, "riboflavin/riboflavin.RData"), constructor_dict={})
     X, y = data["riboflavin"]["x"], np.asarray(data["riboflavin"]["y"])
-    for row in findings(X.values, y, X[X.dims[1]].values.tolist(), None):
+    batches = [re.search(r"Fbat(\d+)", name)[1] for name in X[X.dims[0]].values.tolist()]
+    for row in findings(X.values, y, X[X.dims[1]].values.tolist(), None, row_groups=batches):
         yield {"response": "riboflavin", **row}
     data = rdata.read_rda(Path(DATA, "hiv/HIV.rda"))
     X, Y = data["XX"], data["YY"]

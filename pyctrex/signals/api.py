@@ -15,9 +15,9 @@ from pyctrex.selector.options import Options
 from pyctrex.selector.problem import CheckedX, Problem, open_problems, open_source
 from pyctrex.selector.selection import selection_fields
 from pyctrex.signals.discoveries import Candidate, affordable, candidate_sets
-from pyctrex.signals.noise import group_correlation
 from pyctrex.signals.outliers import discounts
 from pyctrex.signals.posterior import Posterior, sample
+from pyctrex.signals.residuals import group_correlation
 from pyctrex.signals.result import SignalsResult
 from pyctrex.signals.threads import one_thread
 

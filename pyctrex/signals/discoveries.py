@@ -8,9 +8,9 @@ from pyctrex._engine.predictors.columns import Columns
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Draws, Trace
-from pyctrex.signals.model import squared
 from pyctrex.signals.posterior import Posterior
 from pyctrex.signals.shortlist import block_length
+from pyctrex.signals.subset import squared
 
 _SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
 _DOUBT = 4  # no claim's chance of being false is more than this many times the target
@@ -18,6 +18,7 @@ _NEIGHBOUR = 0.5  # the least correlation of a member with its set's lead
 _CLOSE, _LEAST_CORE = 0.7, 0.15  # a lead and the rivals this close to it must be this likely
 _TWIN = 1 - 1e-10  # the squared correlation above which columns are duplicates
 _LEAST_SET = 0.6  # the probability below which a set is too doubtful to claim
+_TURNS = 0.7  # a set is missed at most this share as often as if its members were independent
 _LEAST_LEAD = 0.02  # the probability below which a column starts no set
 _NEGLIGIBLE = 1e-3  # and below which it joins none
 _SIZE_COST = 0.25  # a set grows e-fold for this many times the target in coverage
@@ -67,7 +68,10 @@ def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
             members = np.append(members, np.setdiff1d(twins[~taken[twins]], members))
             met = members[trace.probability()[members] > 0]
             chance = Draws(trace, met, columns.count).coverage(np.arange(len(met)))[-1] - strangers
-        if chance > _LEAST_SET or probability[lead] > 0.5:
+        # Enough columns hold some passing one, too. Only rivals for a signal take turns.
+        by_chance = np.prod(1 - probability[order[: last + 1]])
+        one_signal = not last or len(twins) > 1 or 1 - coverage[last] < _TURNS * by_chance
+        if probability[lead] > 0.5 or (chance > _LEAST_SET and one_signal):
             taken[members] = True
             candidates.append(Candidate(members, twins, float(max(chance, probability[lead]))))
         else:  # its close rivals would lead much the same set

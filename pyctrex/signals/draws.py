@@ -4,7 +4,7 @@ import numpy as np
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex.signals.chain import Sweeps
-from pyctrex.signals.model import EMPTY
+from pyctrex.signals.subset import EMPTY
 
 
 def _estimate(visits: Array, entries: Array, exits: Array, sweeps: int) -> FloatArray:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import log_expit
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
-from pyctrex.signals.model import squared
-from pyctrex.signals.noise import Noise
+from pyctrex.signals.residuals import Residuals
+from pyctrex.signals.subset import squared
 
 _EXTREMES, _BULK = 32, 32  # entries of a vector that are kept, and that stand for the rest
 _TILTS = np.array([1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.13, 0.08, 0.04, 0.015])
@@ -21,7 +21,7 @@ _SLAB = 20.0  # a typical prior variance of an effect, over the noise's
 _RIDGE = 1e-9
 
 
-def discounts(noise: Noise, leads: IntArray) -> FloatArray:
+def discounts(noise: Residuals, leads: IntArray) -> FloatArray:
     """Return the factor, from 0 to 1, on the probability of each of a model's columns."""
     problem, factors = noise.problem, np.ones(len(leads))
     rows, y = noise.lift(problem.columns.gather(leads)), noise.lift(problem.y[None])[0]

@@ -10,7 +10,7 @@ from pyctrex._utils.progress import progress_bar
 from pyctrex.selector.problem import Problem
 from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Trace
-from pyctrex.signals.noise import Noise
+from pyctrex.signals.residuals import Residuals
 from pyctrex.signals.shortlist import Scout
 from pyctrex.signals.threads import one_thread
 
@@ -38,7 +38,7 @@ class Posterior(NamedTuple):
     trace: Trace
     gap: float
     chain: Chain
-    noise: Noise
+    noise: Residuals
 
     @property
     def settled(self) -> bool:
@@ -50,7 +50,7 @@ def sample(
     problem: Problem, sweeps: int | None, rng: np.random.Generator, verbose: bool
 ) -> Posterior:
     """Sample the posterior over sparse models, for so many ``sweeps`` or until it has settled."""
-    scout, noise, count = Scout(problem, rng), Noise(problem), problem.columns.count
+    scout, noise, count = Scout(problem, rng), Residuals(problem), problem.columns.count
     chains = _start(problem, scout, noise, rng)
     traces, heights = [Trace(count), Trace(count)], np.full(2, -np.inf)
     spent, next_survey, summit = 0, 0, max(map(_height, chains))
@@ -85,7 +85,9 @@ def sample(
                 return Posterior(traces[0].join(traces[1]), gap, chains[0], noise)
 
 
-def _start(problem: Problem, scout: Scout, noise: Noise, rng: np.random.Generator) -> list[Chain]:
+def _start(
+    problem: Problem, scout: Scout, noise: Residuals, rng: np.random.Generator
+) -> list[Chain]:
     """Return chains from the best model that some searches reach, and from a rival to it.
 
     One search is plain, one starts with the columns' common factors damped, and one avoids the

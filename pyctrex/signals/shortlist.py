@@ -13,7 +13,7 @@ from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import spaced
 from pyctrex.signals.chain import Chain, Shortlist
-from pyctrex.signals.model import log_bayes_factors, squared
+from pyctrex.signals.subset import log_bayes_factors, squared
 
 _LENGTH, _PER_ACTIVE = 96, 4  # columns on a shortlist, and more for each active one
 _FEW = 256  # up to this many columns, all are on it

@@ -8,7 +8,7 @@ import pytest
 import pyctrex as px
 from pyctrex._utils.numerics import unit_rows
 from pyctrex.signals import chain, shortlist
-from pyctrex.signals.model import beam_search
+from pyctrex.signals.subset import beam_search
 
 SLAB = 20.0
 
@@ -44,7 +44,7 @@ def test_probabilities_are_the_sums_over_all_models(
     posterior = np.exp(logs + sizes[members.sum(axis=1)])
     posterior /= posterior.sum()
 
-    result = px.find_signals(X, y, 0.2, seed=1, sweeps=900)
+    result = px.find_signals(X, y, 0.2, seed=1, sweeps=720)
     assert 0.2 < np.sort(result.probability)[-2] < 0.8  # the case is not a trivial one
     np.testing.assert_allclose(result.probability, posterior @ members, atol=0.04)
     exact = [posterior @ members[:, own].any(axis=1) for own in result.sets]

@@ -8,14 +8,14 @@ from scipy import sparse
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import spaced
-from pyctrex.signals.model import squared
+from pyctrex.signals.subset import squared
 
 _SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 96, 12, 2**18  # columns, and their numbers in all
 _HARMLESS = 1.1  # an inflation that is not worth correcting
 _VARIANCE_RATIOS = np.append(0, np.geomspace(1e-3, 1e4, 36))  # between groups, over within
 
 
-class Noise:
+class Residuals:
     """Measures how much the residuals inflate the products of null columns with them.
 
     Attributes
