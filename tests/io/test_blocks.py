@@ -1,6 +1,5 @@
 """Blocks of plain rows must read exactly as the same rows do cell by cell."""
 
-import sys
 import warnings
 
 import numpy as np
@@ -11,7 +10,10 @@ from numpy.testing import assert_array_equal
 
 from pyctrex.io import read_data
 from pyctrex.io.formats import text
-from pyctrex.io.grid import body, plain
+from pyctrex.io.grid import body
+from pyctrex.io.grid.cells import parse_number
+from pyctrex.io.grid.layout import Layout
+from pyctrex.io.grid.plain import parse_block
 
 NUMBERS = ["1.5", "-2e-3", "7", "+.5", "0.1234567890123456789", '"4"', " 3 "]
 ODD = ["", "NA", "inf", "1e999", "1_0", "0x1", "1.2.3", "1 2", "(5)", "j", "1+2i", "(1-2j)", "TRUE"]
@@ -56,24 +58,20 @@ def outcome(path, **options):
     decimal=st.sampled_from(".,"),
     drop=st.sampled_from([(), "b"]),
     size=st.sampled_from([1, 30, 1000]),
-    least_for_arrow=st.sampled_from([0, 10**6]),
 )
-def test_same_as_cell_by_cell(
-    scratch, cells, odd, delimiter, corner, decimal, drop, size, least_for_arrow
-):
+def test_same_as_cell_by_cell(scratch, cells, odd, delimiter, corner, decimal, drop, size):
     decimal = "." if delimiter == "," else decimal
     cells = [odd.get(i, cell.replace(".", decimal)) for i, cell in enumerate(cells)]
     rows = [[corner, "b", "c"], *(cells[i : i + 3] for i in range(0, 24, 3))]
     scratch.write_text("\n".join(map(delimiter.join, rows)), encoding="utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK", size)
-        patch.setattr(plain, "_WORTH_ARROW", least_for_arrow)
+        patch.setattr(text, "_WORTH_ARROW", 0)
         found = outcome(scratch, drop=drop)
         patch.setattr(body, "parse_block", lambda *_: None)
         assert found == outcome(scratch, drop=drop)
 
 
-@pytest.mark.parametrize("has_arrow", [True, False])
 @pytest.mark.parametrize(
     "line",
     [
@@ -82,9 +80,7 @@ def test_same_as_cell_by_cell(
         'r {i}; {a!r} ;"{b!r}";"a;b";;\n',
     ],
 )
-def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line, has_arrow):
-    if not has_arrow:
-        monkeypatch.setitem(sys.modules, "pyarrow", None)
+def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line):
     slow, add_row = [], body.Body.add_row
     monkeypatch.setattr(body.Body, "add_row", lambda *args: slow.append(add_row(*args)))
     values = np.random.default_rng(0).normal(size=(6000, 2))
@@ -94,6 +90,17 @@ def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line, 
     assert_array_equal(table.values, values)
     assert table.row_names == tuple(f"r {i}" for i in range(6000))
     assert len(slow) < 100  # the first rows, which show the column of text
+
+
+@pytest.mark.parametrize("other", ["3", "1+2i", "true"])
+def test_a_block_gives_the_number_that_a_cell_spells_or_none(other):
+    layout = Layout(1, range(2), None, False, {})
+    plain = ["1-2j", "(1e-3+2E+2j)", "-2i", "+1e-2i", "(-.5j)", "1.+2.i", "-1e+2", "FALSE"]
+    odd = ["i", "1+i", "(i)", "(1+2j", "1+2j)", "1+2+3i", "1+2", "1e+i", "1-infj", "1i+2", "()"]
+    for cell in (*plain, *odd, *ODD):
+        found = parse_block(f"{other};{cell}\n", ";", ".", layout, [])
+        if found or cell in plain:
+            assert found[0].tolist() == [[parse_number(other, "."), parse_number(cell, ".")]]
 
 
 def test_what_lies_far_down_is_found(read_text):

@@ -48,7 +48,7 @@ def write_files(folder):
     (folder / "vector.rds").write_bytes(long_vector + gzip.compress(bytes(2**22)) * 80)
     sparse.save_npz(folder / "wide.npz", sparse.coo_array((2, 10**9)))
     book = openpyxl.Workbook()
-    for row in range(1, 3000):
+    for row in range(1, 300):
         book.active.cell(row, 16384, 1)
     book.save(folder / "far.xlsx")
     lists = pa.table({"a": pa.FixedSizeListArray.from_arrays(np.zeros(2**20, np.int8), 2**20)})

@@ -2,7 +2,8 @@
 
 A workspace has no index, so the way to one object leads through all before it: byte code,
 environments, pointers and formulas thousands of terms deep. We keep the vectors and step over the
-rest. The rdata package stops at several of these, such as the byte code in any fitted glm.
+rest. The rdata package stops at several of these, such as the byte code in any fitted glm; it
+also recurses, and allocates before a size limit could refuse.
 """
 
 import io

@@ -21,6 +21,8 @@ from pyctrex.io.reading import BLOCK, Reading
 from pyctrex.io.source import Variable
 from pyctrex.io.table import Table
 
+_WORTH_ARROW = 2**16  # bytes; a smaller file is read cell by cell sooner than Arrow is imported
+
 
 def variables(file: Reading) -> list[Variable]:
     """Return the one table of a text file."""
@@ -55,7 +57,7 @@ def _load(reading: Reading) -> Table:
         body = Body(reading, layout, most_rows, marked, delimiter)
     with file.open(start) as stream:
         for block in _blocks(stream):
-            start = _add(body, block, start, stream)
+            start = _add(body, block, start, stream, at_once=file.size > _WORTH_ARROW)
     return body.table(lambda: rows(layout.first_row - 1))
 
 
@@ -74,19 +76,16 @@ def _lines_with_marks(stream: TextIO, delimiter: str) -> Iterator[str]:
             yield from (line for line in block.split("\n") if any(mark in line for mark in marks))
 
 
-def _add(body: Body, block: str, start: int, rest: TextIO) -> int:
+def _add(body: Body, block: str, start: int, rest: TextIO, *, at_once: bool) -> int:
     """Add the block that follows line ``start``, and return the last line that was read."""
     if block.isspace() or not block:
         return start + block.count("\n")
     filled = block if block[-1] == "\n" != block[-2] else block.rstrip("\n") + "\n"
     trailing = max(len(block) - len(filled), 0)
-    if count := body.add_block(filled, start):
+    if at_once and (count := body.add_block(filled, start)):
         return start + count + trailing
-    # A quoted cell may run on past the block.
-    lines, stop = (
-        itertools.chain(io.StringIO(block), rest),
-        start + filled.count("\n") + trailing,
-    )
+    stop = start + filled.count("\n") + trailing
+    lines = itertools.chain(io.StringIO(block), rest)  # a quoted cell may run on past the block
     for row in split_rows(body.reading.source, lines, start, body.delimiter):
         body.add_row(row)
         if (start := row.number + row.num_lines - 1) >= stop:

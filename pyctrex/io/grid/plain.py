@@ -1,11 +1,10 @@
-"""Hand a block of plainly written rows to Arrow's number parser, or else to NumPy's.
+"""Hand a block of plainly written rows to Arrow's number parser.
 
 The cells go as one list, so a wide table costs no more than a tall one. A block with anything
 unusual in it is given back, to be read cell by cell.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -15,16 +14,14 @@ from pyctrex.io.grid.splitting import COMMENT
 
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _MOST_CHARACTERS = 2**29  # places in a block are 32-bit integers
-_WORTH_ARROW = 2**15  # bytes; a smaller block does not repay the import
 
 
 def parse_block(
     text: str, delimiter: str, decimal: str, layout: Layout, flawed: Sequence[int]
 ) -> tuple[Array, list[str]] | None:
     """Return the numbers and row names of whole lines, with NaN in the ``flawed`` columns."""
-    if len(text) > _MOST_CHARACTERS or not delimiter.isascii():
-        return None
-    if "#" in text and COMMENT.search(text):
+    has_comment = "#" in text and COMMENT.search(text)
+    if has_comment or len(text) > _MOST_CHARACTERS or not delimiter.isascii():
         return None
     data, columns = text.encode(), layout.columns
     data = _squeeze(data) if delimiter == " " else data
@@ -37,8 +34,11 @@ def parse_block(
         return None
     cells = cells[:, columns.start : columns.stop]
     wanted = np.delete(np.arange(len(columns)), flawed) if flawed else slice(None)
-    numbers = _parse_with_truth(_swap_marks(data) if decimal == "," else data, cells[:, wanted])
-    if numbers is None or not np.isfinite(numbers).all():
+    if decimal == ",":  # a point then separates thousands, which is not plain
+        data = data.replace(b".", b"?").replace(b",", b".")
+    try:
+        numbers = _parse(data, cells[:, wanted])
+    except ValueError:
         return None
     values: Array = numbers.reshape(len(cells), -1)
     if flawed:
@@ -91,48 +91,55 @@ def _join(data: bytes, cells: Array) -> str:
     return codes.tobytes().decode()
 
 
-def _swap_marks(data: bytes) -> bytes:
-    """Exchange points and commas, whose codes differ in one bit."""
-    codes = np.frombuffer(data, np.uint8)
-    return bytes((codes ^ ((codes | 2 == ord(".")) * np.uint8(2))).data)
-
-
-def _parse_with_truth(data: bytes, cells: Array) -> Array | None:
-    if not any(letter in data for letter in b"USus"):
-        return _parse(data, cells)
-    initials = np.frombuffer(data, np.uint8)[cells[..., 0]] | 32  # in lower case
-    are_words = (initials == ord("t")) | (initials == ord("f"))
-    if not are_words.any():
-        return _parse(data, cells)
-    words, numbers = _join(data, cells[are_words]).lower(), _parse(data, cells[~are_words])
-    if numbers is None or 5 * words.count("true\n") + 6 * words.count("false\n") != len(words):
-        return None
-    values: Array = (initials == ord("t")).astype(numbers.dtype)
+def _parse(data: bytes, cells: Array) -> Array:
+    """Return real, complex and logical cells as finite numbers, or raise `ValueError`."""
+    if not any(letter in data for letter in b"ijUSus"):  # as in 2i, TRUE and false
+        return _parse_real(data, cells)
+    codes, cells = np.frombuffer(data, np.uint8), cells.reshape(-1, 2)
+    initials = codes.take(cells[:, 0]) | 32  # in lower case
+    are_true = initials == ord("t")
+    if not (are_words := are_true | (initials == ord("f"))).any():
+        return _parse_complex(data, cells)
+    words = _join(data, cells[are_words]).lower()
+    if 5 * words.count("true\n") + 6 * words.count("false\n") != len(words):
+        raise ValueError("a word is neither true nor false")
+    numbers = _parse_complex(data, cells[~are_words])
+    values: Array = are_true.astype(numbers.dtype)
     values[~are_words] = numbers
     return values
 
 
-def _parse(data: bytes, cells: Array) -> Array | None:
-    if len(data) > _WORTH_ARROW and cells.size:
-        with suppress(ImportError, ValueError):
-            return _parse_with_arrow(data, cells)
-    text = _join(data, cells).replace("i", "j")
-    # NumPy would read an accountant's negative, (5), as a complex number.
-    if "," in text or text == "\n" or (")" in text and text.count(")") != text.count("j)")):
-        return None
-    with suppress(ValueError):
-        line, dtype = text[:-1].replace("\n", ","), complex if "j" in text else float
-        return np.loadtxt([line], dtype, None, ",", ndmin=1) if text else np.zeros(0)
-    return None
+def _parse_complex(data: bytes, cells: Array) -> Array:
+    """Cut each cell that ends in i or j at its inner sign, which is not that of an exponent."""
+    codes, (starts, stops) = np.frombuffer(data, np.uint8), cells.T
+    in_brackets = (codes.take(starts) == ord("(")) & (codes.take(stops - 1) == ord(")"))
+    units = codes.take(stops - 1 - in_brackets)
+    if not (are_complex := (units == ord("i")) | (units == ord("j"))).any():
+        return _parse_real(data, cells)
+    in_brackets &= are_complex  # (5) is an accountant's negative
+    starts, stops = starts + in_brackets, stops - in_brackets - are_complex
+    signs = np.flatnonzero((codes == ord("+")) | (codes == ord("-")))
+    signs = np.append(signs[codes.take(signs - 1) | 32 != ord("e")], len(data))
+    inner = signs[np.searchsorted(signs, starts, "right")]
+    cuts = np.where(are_complex, np.where(inner < stops, inner, starts), stops)
+    values, has_real = np.zeros(len(cells), complex), ~are_complex | (cuts > starts)
+    values.real[has_real] = _parse_real(data, np.c_[starts, cuts][has_real])
+    values.imag[are_complex] = _parse_real(data, np.c_[cuts, stops][are_complex])
+    return values
 
 
-def _parse_with_arrow(data: bytes, cells: Array) -> Array:
+def _parse_real(data: bytes, cells: Array) -> Array:
     """Show the bytes to Arrow as strings, in place: cells, and nulls for what lies between."""
     import pyarrow
 
-    count = cells.size - 1
+    if not cells.size:
+        return np.zeros(0)
+    count, offsets = cells.size - 1, np.ascontiguousarray(cells, np.int32).ravel()
     every_other = b"\x55" * (count // 8 + 1)
-    buffers = map(pyarrow.py_buffer, (every_other, np.ascontiguousarray(cells).ravel(), data))
-    numbers = pyarrow.Array.from_buffers(pyarrow.binary(), count, list(buffers)).cast("float64")
+    buffers = [pyarrow.py_buffer(buffer) for buffer in (every_other, offsets, data)]
+    parsed = pyarrow.Array.from_buffers(pyarrow.binary(), count, buffers).cast("float64")
     # Arrow's own conversion to NumPy would import pandas.
-    return np.frombuffer(numbers.buffers()[1], count=count)[::2]
+    numbers = np.frombuffer(parsed.buffers()[1], count=count)[::2]
+    if not np.isfinite(numbers).all():
+        raise ValueError("a number is not finite")
+    return numbers
