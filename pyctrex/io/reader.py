@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,12 +15,14 @@ from pyctrex._utils.display import printable
 from pyctrex._utils.inputs import warn
 from pyctrex.io.detect import detect_format
 from pyctrex.io.errors import DataFileError
+from pyctrex.io.grid.layout import INDEX_NAME
 from pyctrex.io.options import MAX_BYTES, ReadOptions
 from pyctrex.io.reading import Reading
 from pyctrex.io.source import Variable, choose, locate
 from pyctrex.io.table import Key, Table, listed, narrow
 
 _FEWEST_COUNTED_ROWS = 10
+_KEY_NAME = re.compile(r"(?i:index|(.*[ ._])?id)|.*[a-z]I[Dd]")  # as in sample_id and sampleID
 
 
 def read_data(
@@ -36,9 +39,8 @@ def read_data(
 ) -> Table:
     """Read a vector, matrix or table of real or complex numbers from a file.
 
-    CSV, TSV, .npy, .npz, MATLAB .mat and R's .rds, .RData and .rda need only the base install.
-    MATLAB 7.3, Parquet and .xlsx need the extra ``io``, which also reads large text files faster.
-    Nothing is ever unpickled.
+    CSV, TSV, Parquet, .npy, .npz, MATLAB .mat and R's .rds, .RData and .rda need only the base
+    install. MATLAB 7.3 and .xlsx need the extra ``io``. Nothing is ever unpickled.
 
     Parameters
     ----------
@@ -120,7 +122,7 @@ def checked(table: Table) -> Table:
         more = len(table._flaws) - 1
         raise DataFileError(flaw + (f" (other columns with faults: {more})" if more else ""))
     notes = []
-    for j, doubt in {**_doubt_row_numbers(table), **(table._doubts or {})}.items():
+    for j, doubt in {**_doubt_indexes(table), **(table._doubts or {})}.items():
         hint = f"; if it is not a variable, {_drop_hint(table, j)}" * (len(table.columns) > 1)
         notes.append(f"column {table.columns[j]!r} {doubt}{hint}")
         warn(printable(f"{table.source}: {notes[-1]}"))
@@ -132,19 +134,22 @@ def _drop_hint(table: Table, j: int) -> str:
     return f"leave it out with drop={key!r} (--drop={shlex.quote(str(key))})"
 
 
-def _doubt_row_numbers(table: Table) -> dict[int, str]:
-    """Doubt a first column that counts the rows or, under no real name, rises in whole numbers."""
+def _doubt_indexes(table: Table) -> dict[int, str]:
+    """Doubt the columns that are named like an index, and a first one that numbers the rows."""
+    names = table.header or ("",)
+    doubts = {j: "is named like an index" for j, n in enumerate(names) if INDEX_NAME.fullmatch(n)}
     if type(table.values) is not np.ndarray or table.values.ndim < 2 or table.shape[1] < 2:
-        return {}
-    name = table.header[0] if table.header else "x0"
+        return doubts
     for rows in (_FEWEST_COUNTED_ROWS, len(table)):  # the first rows mostly settle it
         first = table.values[:rows, 0]
-        rises = (first.real[1:] > first.real[:-1]).all()
-        if len(first) < rows or not rises or first.imag.any() or (first.real % 1).any():
-            return {}
-    if first[0] in (0, 1) and first[-1] == int(first[0].real) + len(first) - 1:
-        return {0: "only counts the rows"}
-    return {0: "looks like row numbers"} if name in ("x0", "X", "V1", "index") else {}
+        if len(np.unique(first)) < rows or first.imag.any() or (first.real % 1).any():
+            return doubts
+    numbers, rises = first.real, (first.real[1:] > first.real[:-1]).all()
+    if numbers.min() in (0, 1) and numbers.max() == int(numbers.min()) + len(numbers) - 1:
+        return {0: "only counts the rows", **doubts}
+    if _KEY_NAME.fullmatch(names[0]) or (rises and names[0] in ("", "x0", "X", "V1")):
+        return {0: "looks like row numbers", **doubts}
+    return doubts
 
 
 @contextmanager

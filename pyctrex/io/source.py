@@ -36,7 +36,7 @@ class Variable:
 
     def __str__(self) -> str:
         shape = self.shape if isinstance(self.shape, str) else describe_shape(self.shape)
-        return f"{self.name} ({shape})".lstrip()
+        return f"{self.name} ({shape})" if self.name else shape
 
 
 def join_names(*names: object) -> str:

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -128,6 +129,8 @@ def test_a_column_is_not_dropped_for_its_name(read_text, name):
         ('"a","site"\n0.5,"101"\n1.5,"205"\n2,"101"\n', "'site' is quoted like text or a factor"),
         (",Unnamed: 0,a\n0,4,0.5\n1,9,1.5\n", "'Unnamed: 0' is named like an index"),
         (text_of(*zip(range(1, 60, 2), FRACTIONS[:, 0], strict=True)), "'x0' looks like row num"),
+        (text_of(*zip(RNG.permutation(30), FRACTIONS[:, 0], strict=True)), "'x0' only counts"),
+        (text_of(["sampleID", "a"], *zip(range(90, 0, -3), range(30), strict=True)), "'sampleID'"),
     ],
 )
 def test_a_doubtful_column_is_kept_with_advice_that_works(read_text, text, warning):
@@ -154,3 +157,45 @@ def test_the_advice_of_the_command_works(tmp_path, capsys, header):
 def test_one_filtered_column_from_r(read_text):
     table = read_text("y\n1,0.5\n2,1.5\n4,0.25\n")
     assert (table.columns, table.row_names) == (["y"], ("1", "2", "4"))
+
+
+@pytest.mark.parametrize("names", [["", "", "", "y"], ["y", "", "", ""]])
+@pytest.mark.parametrize("row_names", [False, True])
+def test_cbind_of_a_matrix_without_names_and_a_response(read_text, names, row_names):
+    rows = [[f'"{name}"' for name in names], *FRACTIONS[:, :4]]
+    if row_names:
+        rows = [[f'"{i or ""}"', *row] for i, row in enumerate(rows)]
+    X, y = read_text(text_of(*rows)).split("y")
+    assert_array_equal(y, FRACTIONS[:, names.index("y")])
+    assert X.shape == (30, 3)
+
+
+def test_a_second_level_of_row_names(read_text):
+    index = pd.MultiIndex.from_product([range(10), range(3)])
+    text = pd.DataFrame(FRACTIONS[:, :3], index, list("abc")).to_csv()
+    with pytest.warns(UserWarning, match="row names|no name") as caught:
+        table = read_text(text)
+    assert "'x0' has no name" in str(caught[-1].message)
+    assert_array_equal(table[:, 1:], FRACTIONS[:, :3])
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_a_second_level_of_column_names(read_text, index):
+    columns = pd.MultiIndex.from_product([["absorbance"], range(400, 416, 2)])
+    text = pd.DataFrame(FRACTIONS, columns=columns).to_csv(index=index)
+    with pytest.warns(UserWarning, match="names") as caught:
+        read_text(text)
+    assert "skip_rows=1 and header=True" in str(caught[0].message)
+    assert_array_equal(read_text(text, skip_rows=1, header=True), FRACTIONS)
+
+
+@pytest.mark.parametrize("text", ['"x"\n"3"\n"1"\n"3"\n', '"","x"\n"1","3"\n"2","1"\n"3","3"\n'])
+def test_a_factor_saved_alone(read_text, text):
+    with pytest.warns(UserWarning, match="'x' is quoted like text or a factor"):
+        assert_array_equal(read_text(text), [[3], [1], [3]])
+
+
+def test_cbind_without_quotes(read_text):
+    with pytest.warns(UserWarning, match="has no name"):
+        table = read_text("\t\ty\n1\t0.5\t2\t3\n2\t1.5\t4\t5\n")
+    assert table.columns == ["x0", "x1", "y"]

@@ -163,6 +163,8 @@ class Body:
                 f"{quote(cell)} is not a number. If this row holds units, remove it; if it holds "
                 "the names, skip the rows above it with skip_rows (--skip-rows)"
             )
+        if not is_first and is_worded(row) and len(self.layout.columns) > 1:
+            return "the row holds no numbers; remove it if it is a footnote or a second header"
         if is_missing(cell):
             what = "infinite" if "inf" in cell.lower() else "missing"
             return f"the value is {what}" + (f" ({quote(cell)})" if cell else "")

@@ -25,7 +25,7 @@ from pyctrex.io.table import preview
 HEADER_HINT = "give header=True or False (--header, --no-header), or skip_rows (--skip-rows)"
 
 # What R, pandas and readr write above a column of row names.
-_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|[Rr]ow\.names|rownames?")
+INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|[Rr]ow\.names|rownames?")
 _QUOTED_INTEGER = re.compile(r'"(-?\d+)"')
 _STUDIED_COLUMNS = 32
 
@@ -63,42 +63,44 @@ def find_layout(reading: Reading, sample: Sequence[Row], first_cells: Iterable[s
     source, has_header = reading.source, reading.options.header
     rows = [row for row in sample if not row.is_comment]
     if not any(is_number(cell) for row in rows[::-1] for cell in row.cells):
-        found = f"; it starts with {quote(', '.join(rows[0].cells))}" if rows else ""
+        found = f"; it starts with {_spell(rows[0])}" if rows else ""
         raise DataFileError(f"{source} holds no numbers{found}")
-    survey = _Survey(reading, rows)
-    header = None if has_header is False else survey.find_header(required=bool(has_header))
+    top = _TopRows(source, rows)
+    header = None if has_header is False else top.find_header(required=bool(has_header))
     if header:
         body = [row for row in rows if row.number > header.number]
     else:
-        body = list(survey.without_titles())
+        body = list(top.without_titles())
         if has_header is not False:
-            header = survey.commented_header([r for r in sample if r.number < body[0].number])
+            header = top.commented_header([r for r in sample if r.number < body[0].number])
     if not body:
         raise DataFileError(f"{source} has a header but no rows of data")
     first_row = header.number + 1 if header and not header.is_comment else body[0].number
-    titles = [row for row in rows if row.number < body[0].number and row is not header]
-    if titles:
-        numbers = preview([row.number for row in titles])
-        text = quote(", ".join(filter(None, titles[0].cells)))
-        reading.note(f"skipped as a title: row {numbers} ({text})", sure=False)
-    if comments := [
-        r.number for r in sample if r.number < body[0].number and r.is_comment and r is not header
-    ]:
-        reading.note(f"skipped as a comment: row {preview(comments)}")
-    if has_header is None and not survey.has_told:
-        reading.note(
-            f"row {header.number} was read as column names"
-            if header
-            else f"no header was found, so row {first_row} is data"
-        )
+    skipped = [row for row in sample if row.number < body[0].number and row is not header]
+    _note_skipped(reading, skipped)
+    if top.doubt:
+        reading.note(top.doubt, sure=False)
+    elif has_header is None and header:
+        reading.note(f"row {header.number} was read as column names")
+    elif has_header is None:
+        reading.note(f"no header was found, so row {first_row} is data")
     return _arrange(reading, header, body, first_row, first_cells)
 
 
-class _Survey:
+def _note_skipped(reading: Reading, rows: Sequence[Row]) -> None:
+    if titles := [row for row in rows if not row.is_comment]:
+        numbers = preview([row.number for row in titles])
+        reading.note(f"skipped as a title: row {numbers} ({_spell(titles[0])})", sure=False)
+    if comments := [row.number for row in rows if row.is_comment]:
+        reading.note(f"skipped as a comment: row {preview(comments)}")
+
+
+class _TopRows:
     """Judges the rows at the top by the rows further down, which are surely data."""
 
-    def __init__(self, reading: Reading, rows: Sequence[Row]) -> None:
-        self.reading, self.rows, self.has_told = reading, rows, False
+    def __init__(self, source: str, rows: Sequence[Row]) -> None:
+        self.source, self.rows = source, rows
+        self.doubt = ""  # about the header
         later = rows[len(rows) // 2 :]
         self.width = usual_width(rows)
         self.span = self.width - min(_indent(row) for row in later)
@@ -115,6 +117,11 @@ class _Survey:
         filled = [cell for cell in row.cells if cell]
         if len(filled) > 1 or self.span <= 1 or not is_text(filled[0]):
             return False
+        # R writes cbind(X, y) as "","","y": the names of the other columns are empty.
+        if self.start and row is self.rows[self.start - 1] and len(row.cells) > 1:
+            is_in_last_column = self.width - 1 <= row.width == len(row.cells)
+            if is_in_last_column or '""' in row.line:
+                return False
         if self.span > 2:
             return True
         below = self.rows[self.start :]
@@ -132,6 +139,8 @@ class _Survey:
         above = [row for row in self.rows[: self.start] if not self._is_title(row)]
         worded = [row for row in above if is_worded(row)]
         if worded:
+            if not required and self.start < len(self.rows):
+                self._doubt_second_header(worded[-1], self.rows[self.start])
             return self._first_of_stack(worded)
         first = self.without_titles()[0]
         return first if required or self._is_numbered_header(first) else None
@@ -153,6 +162,16 @@ class _Survey:
         fits = above and above[-1].is_comment and above[-1].width == self.width
         return above[-1] if fits and is_worded(above[-1]) else None
 
+    def _doubt_second_header(self, header: Row, row: Row) -> None:
+        """Doubt a row of numbers as names under the words, as a pandas MultiIndex leaves it."""
+        signs, is_doubtful = self._signs(row)
+        if signs >= 2 and is_doubtful:
+            self.doubt = (
+                f"row {row.number} ({_spell(row)}) was read as data, but may hold names too; if so "
+                f"give skip_rows={header.number} and header=True (--skip-rows {header.number} "
+                "--header), and if not header=True alone"
+            )
+
     def _is_numbered_header(self, row: Row) -> bool:
         """Whether a row with numbers in it holds names all the same."""
         below = [other for other in self.rows if other.number > row.number]
@@ -166,25 +185,32 @@ class _Survey:
             _are_row_names(below) or (has_corner and count_from(0, cells[1:]))
         ):
             return True
-        shift = len(row.cells) == self.width - 1  # R writes nothing above its row names
-        names = [*[""] * shift, *row.cells, *[""] * self.width]
-        under = [
-            [other.cells[j] for j in self.numeric]
-            for other in below
-            if len(other.cells) > self.numeric[-1]
-        ]
-        signs, is_doubtful = count_signs([names[j] for j in self.numeric], under)
+        signs, is_doubtful = self._signs(row)
         if signs < 2 and len(cells) > 2 and count_from(0, cells):
             raise DataFileError(
-                f"{self.reading.source}: row {row.number} reads 0, 1, 2, ..., which may be the "
+                f"{self.source}: row {row.number} reads 0, 1, 2, ..., which may be the "
                 f"column names of pandas or data; {HEADER_HINT}"
             )
         if signs >= 2 or is_doubtful:
             outcome = "names" if signs >= 2 else "data, but may hold names"
-            found = f"row {row.number} ({quote(', '.join(cells[:20]))}) was read as {outcome}"
-            self.reading.note(f"{found}; if wrong {HEADER_HINT}", sure=False)
-            self.has_told = True
+            self.doubt = (
+                f"row {row.number} ({_spell(row)}) was read as {outcome}; if wrong {HEADER_HINT}"
+            )
         return signs >= 2
+
+    def _signs(self, row: Row) -> tuple[int, bool]:
+        shift = len(row.cells) == self.width - 1  # R writes nothing above its row names
+        names = [*[""] * shift, *row.cells, *[""] * self.width]
+        under = [
+            [other.cells[j] for j in self.numeric]
+            for other in self.rows
+            if other.number > row.number and len(other.cells) > self.numeric[-1]
+        ]
+        return count_signs([names[j] for j in self.numeric], under)
+
+
+def _spell(row: Row) -> str:
+    return quote(", ".join(itertools.islice(filter(None, row.cells), 20)))
 
 
 def _indent(row: Row) -> int:
@@ -243,13 +269,13 @@ def _arrange(
         if len(names) < width:
             raise DataFileError(
                 f"{reading.source}: row {header.number} looks like a header with {len(names)} "
-                f"names, but the rows below have {width} cells. Mend it, or give "
-                f"skip_rows={header.number} (--skip-rows {header.number}), and drop=0 (--drop 0) "
-                "too if the first column holds row names"
+                f"names, but the rows below have {width} cells. Mend it, quoting any text that "
+                f"holds the delimiter, or give skip_rows={header.number} (--skip-rows "
+                f"{header.number}), and drop=0 (--drop 0) too if the first column holds row names"
             )
         width = max(width, header.width)
     labelled = width - indent > 1 and _has_labels(
-        reading, body, indent, names[indent] if header else None, first_cells
+        reading, body, indent, names[indent:width], first_cells
     )
     columns = range(indent + labelled, width)
     names = names[columns.start : width]
@@ -257,18 +283,21 @@ def _arrange(
     reading.note_logical(
         [names[j] if names else f"x{j}" for j, cell in enumerate(last) if cell.lower() in BOOLEANS]
     )
-    doubts = {j: "is named like an index" for j, n in enumerate(names) if _INDEX_NAME.fullmatch(n)}
+    unnamed = [j for j, name in enumerate(names) if not name]
+    doubts = dict.fromkeys(unnamed if len(unnamed) <= 2 else [], "has no name, like an index")
     for j in _quoted_codes(body, columns):
         doubts[j - columns.start] = "is quoted like text or a factor, and was read as numbers"
     return Layout(first_row, columns, tuple(names) or None, labelled, doubts)
 
 
 def _has_labels(
-    reading: Reading, body: Sequence[Row], j: int, name: str | None, first_cells: Iterable[str]
+    reading: Reading, body: Sequence[Row], j: int, names: Sequence[str], first_cells: Iterable[str]
 ) -> bool:
-    """Whether the first column, under the header ``name`` or under no header, names the rows."""
-    cells = _column(body, j)
-    if name is not None and (not name or _INDEX_NAME.fullmatch(name)):
+    """Whether the first column names the rows. Without a header there are no ``names``."""
+    cells, name = _column(body, j), names[0] if names else None
+    if name == "" and 2 * names.count("") > len(names) and not _are_row_names(body, j):
+        return False  # where most names are empty, an empty one says nothing
+    if name is not None and (not name or INDEX_NAME.fullmatch(name)):
         is_sure = _are_distinct_keys(cells)
     elif name in ("Row", "#") and _are_row_names(body, j):  # as MATLAB and people write
         is_sure = are_labels(cells)
@@ -286,11 +315,12 @@ def _repeat(cells: Iterable[str]) -> bool:
 
 
 def _quoted_codes(body: Sequence[Row], columns: range) -> list[int]:
-    """Return the columns of whole numbers that are quoted in every row, while others are not."""
-    found = list(columns)
+    """Return the columns of whole numbers that are quoted in every row, unless all of many are."""
+    found, is_alone = list(columns), len(columns) == 1
     for row in body:
-        quoted = _QUOTED_INTEGER.findall(row.line) if row.line.count('"') < 2 * row.width else []
+        is_choosy = is_alone or row.line.count('"') < 2 * row.width
+        quoted = _QUOTED_INTEGER.findall(row.line) if is_choosy else []
         if len(row.cells) >= columns.stop and found:
             own = set(quoted[columns.start > 0 and is_integer(row.cells[0]) :])
             found = [j for j in found if row.cells[j] in own]
-    return found if len(found) < len(columns) else []
+    return found if is_alone or len(found) < len(columns) else []

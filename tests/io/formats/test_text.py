@@ -195,6 +195,7 @@ def test_numbers_as_names(read_text):
         ('y\n1.5\n""\n2\n', "row 3, column 1 .*missing"),
         ("sex,y\nf,1\nm,2\nf,3\n", r"row 2, column 1 \('sex'\).*--drop"),
         ("share,y\n5%,1\n6%,2\n", "row 2, column 1 .*'5%'"),
+        (CLEAN + "Source: us,,\n", "row 5, column 1 .*footnote"),
         (",a,b\ns1,1,2\ns2,3,4\nTotal,4,6\n", "summary"),
         ("a,b,y\n", "holds no numbers"),
         ("\n\n", "holds no numbers"),
