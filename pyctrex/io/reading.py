@@ -24,7 +24,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ\0": lzma.open,
 }
 _WAY_OUT = "Save it as .npy, which is memory-mapped at any size"
-BLOCK = 2**18  # bytes or characters that are handled at once
+BLOCK = 2**19  # bytes or characters that are handled at once
 
 
 class Reading:

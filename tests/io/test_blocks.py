@@ -81,6 +81,7 @@ def test_same_as_cell_by_cell(scratch, cells, odd, delimiter, corner, decimal, d
     ],
 )
 def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line):
+    monkeypatch.setattr(text, "BLOCK", 2**17)
     slow, add_row = [], body.Body.add_row
     monkeypatch.setattr(body.Body, "add_row", lambda *args: slow.append(add_row(*args)))
     values = np.random.default_rng(0).normal(size=(6000, 2))
@@ -104,7 +105,7 @@ def test_a_block_gives_the_number_that_a_cell_spells_or_none(other):
 
 
 def test_what_lies_far_down_is_found(read_text):
-    top = "a;b\n" + "0;1\n" * 70_000
+    top = "a;b\n" + "0;1\n" * 140_000
     assert read_text(top + "2,5;3\n")["a"][-1] == 2.5
-    with pytest.raises(ValueError, match=r"row 70003, column 2 \('b'\): '3x'"):
+    with pytest.raises(ValueError, match=r"row 140003, column 2 \('b'\): '3x'"):
         read_text(top + "1;2\n2;3x\n")

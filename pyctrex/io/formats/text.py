@@ -63,7 +63,7 @@ def _load(reading: Reading) -> Table:
 
 def _blocks(stream: TextIO) -> Iterator[str]:
     """Yield whole lines. The first block is short, since it shows the columns that hold text."""
-    yield stream.read(BLOCK // 64) + stream.readline()
+    yield stream.read(BLOCK // 128) + stream.readline()
     while block := stream.read(BLOCK):
         yield block + stream.readline()
 
