@@ -48,13 +48,11 @@ def measure(reader: str, path: str) -> dict[str, float]:
     if reader == "pandas":
         from pandas import read_csv as read
     else:
-        if reader == "base":
-            sys.modules["pyarrow"] = None
-        else:
-            import pyarrow.compute  # noqa: F401
+        import pyarrow.compute  # noqa: F401
+
         from pyctrex.io import read_data as read
     before, seconds, peaks = _peak_megabytes(), [], []
-    for _ in range(1 if reader == "base" else 3):
+    for _ in range(3):
         start = time.process_time()
         read(path)
         seconds.append(time.process_time() - start)
@@ -80,7 +78,7 @@ def main() -> None:
             for name, layout in TABLES.items():
                 write_table(path, megabytes, *layout)
                 rows.append({"file_MB": str(megabytes), "table": name})
-                for reader in ("pandas", "pyctrex", "base"):
+                for reader in ("pandas", "pyctrex"):
                     command = [sys.executable, "-m", __spec__.name, "--measure", reader, path]
                     found = json.loads(subprocess.check_output(command))
                     rows[-1] |= {f"{reader}_{key}": value for key, value in found.items()}
