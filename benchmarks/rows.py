@@ -40,7 +40,6 @@ def remedy(rng: np.random.Generator, scene: str, is_complex: bool) -> dict[str, 
         _scores(plain, support, "plain_")
         | {"named": any(advice in note for note in plain.notes)}
         | _scores(mended, support[support < fitting["X"].shape[1]])
-        | {"still_warned": bool(mended.notes)}
     )
 
 
