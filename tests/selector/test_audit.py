@@ -10,6 +10,9 @@ from matplotlib.figure import Figure
 
 import pyctrex as px
 from benchmarks import row_scenes
+from pyctrex.selector.options import Options
+from pyctrex.selector.planting import fit_planter
+from pyctrex.selector.problem import open_problem
 
 QUICK = {"K": 8, "max_num_dummies": 4}
 
@@ -48,6 +51,20 @@ def test_the_noise_keeps_the_scales_of_the_rows():
     assert plain.fdr > 0.3
     assert "pass sample_weight" in plain.advice
     assert px.audit(**fitting, **options).fdr < 0.2
+
+
+def test_planted_responses_have_the_strength_that_the_weighted_fit_shows(make_data, is_complex):
+    X, y = make_data(400, 30, 4, is_complex=is_complex)  # at an SNR of 4
+    rows = {"sample_weight": np.geomspace(1, 0.05, 400), "covariates": X[::-1, :5]}
+
+    def opened(y):
+        return open_problem(X, y, Options(), unit_sd=True, arguments=rows)
+
+    planter = fit_planter(opened(y), 1.0 * (np.arange(30) < 4), None, None)
+    planted, support = planter.draw(np.random.default_rng(0))
+    left = np.linalg.norm(opened(planted).refit(support).residual) ** 2
+    assert len(support) == 4
+    assert [planter.snr, 1 / left - 1] == pytest.approx([4, planter.snr], rel=0.15)
 
 
 def test_dependent_rows_are_not_passed_in_silence():

@@ -13,7 +13,12 @@ import pyctrex as px
 from benchmarks import row_scenes
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._utils.numerics import squared_norms, unit_rows
+from pyctrex.selector.options import Options
+from pyctrex.selector.problem import open_problem
 from pyctrex.selector.rows import check_row_arguments
+from pyctrex.selector.selection import make_augmentation
+from pyctrex.selector.tall import triangular_factor
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pyctrex.AssumptionWarning", "ignore:Constant column", "ignore:.*far from circular"
@@ -185,6 +190,59 @@ def test_a_cluster_changes_nothing(study, assert_same_run):
     local = px.trex(X, y, **options)
     assert_same_run(spread, local)
     assert_allclose(spread.covariate_coef, local.covariate_coef)
+
+
+def columns_and_dummies(X, y, dummy_type, **rows):
+    """Both as unit rows, with one entry for each row of X."""
+    options = Options(dummy_type=dummy_type)
+    problem, p = open_problem(X, y, options, unit_sd=True, arguments=rows), X.shape[1]
+    design = make_augmentation(problem, options, np.random.default_rng(0)).augment(1, p)
+    both = problem.columns.gather(np.arange(p)), design.dummies.matrix(0, None)
+    return [unit_rows(problem.row_map.lift(mapped), center=False).rows for mapped in both]
+
+
+@pytest.mark.parametrize("dummy_type", ["Complex Gaussian", "permuted"])
+def test_dummies_split_their_variance_as_each_column_does(make_data, is_complex, dummy_type):
+    subject = np.random.default_rng(0).integers(50, size=200)
+    if dummy_type == "permuted":  # a group that replaces a larger one would repeat rows
+        subject = np.random.default_rng(0).permutation(200) // 4
+    X, y = make_data(200, 150, is_complex=is_complex)
+    share = np.repeat([0, 0.5, 1], 50)
+    X = X * np.sqrt(1 - share) + make_data(50, 150, is_complex=is_complex)[0][subject] * share**0.5
+    same = subject[:, None] == subject
+    own, theirs = (
+        (np.abs(units @ (same / same.sum(axis=0))) ** 2).reshape(3, -1).sum(axis=1) / 50
+        for units in columns_and_dummies(X, y, dummy_type, row_groups=subject)
+    )
+    assert_allclose(theirs, own, atol=0.04)
+
+
+def test_automatic_weights_undo_the_scales_of_the_rows(make_data, is_complex):
+    X, y = make_data(60, 2000, is_complex=is_complex)
+    scales = np.geomspace(1, 8, 60)
+    rows = {"sample_weight": "auto", "covariates": np.arange(60) // 2 == 15}  # halves two rows
+    problem = open_problem(X * scales[:, None], y, Options(), unit_sd=True, arguments=rows)
+    product = problem.rows.weights * scales**2
+    assert_allclose(product / product.mean(), 1, atol=0.2)
+    assert problem.shaped_by is None
+    _, dummies = columns_and_dummies(X * scales[:, None], y, "permuted", sample_weight="auto")
+    assert squared_norms(dummies.T).max() < 4 * np.median(squared_norms(dummies.T))
+
+
+def test_the_factor_of_a_tall_X_takes_weights_and_covariates(study):
+    X, y, Z = study
+    rows = {"sample_weight": np.arange(80) % 9, "covariates": Z}
+    problem = open_problem(X[:, :20], y, Options(), unit_sd=True, arguments=rows)
+    mapped = np.vstack([problem.columns.raw(np.arange(20)), problem.y])
+    factor = triangular_factor(problem)
+    assert_allclose(factor.conj().T @ factor, mapped.conj() @ mapped.T, atol=1e-9)
+
+
+def test_permuted_dummies_ignore_the_phases_of_real_columns(make_data, assert_same_run):
+    X, y = make_data(40, 20)
+    options = {"K": 4, "dummy_type": "permuted", "seed": 1}
+    turned = px.trex(X * np.exp(1j * np.arange(20)), y, **options)
+    assert_same_run(turned, px.trex(X, y, **options))
 
 
 def test_group_labels_may_be_anything(study):
