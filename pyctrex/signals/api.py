@@ -152,7 +152,8 @@ def conclude(problem: Problem, posterior: Posterior | None, target: float) -> Si
     selected = np.sort(likely[affordable(probability[likely], target)])
     kept = affordable(chances, target)
     # Rows that are unequal or dependent do harm only if the noise is so too.
-    white = posterior is None or posterior.noise.looks_white(selected)
+    found = np.union1d(selected, np.array([candidates[k].members[0] for k in kept], np.intp))
+    white = posterior is None or posterior.noise.looks_white(found)
     fields = selection_fields(problem, selected, CAUSES if white else ("correlation", "rare"))
     if posterior is not None and not posterior.settled:
         note = (
