@@ -39,8 +39,8 @@ def read_data(
 ) -> Table:
     """Read a vector, matrix or table of real or complex numbers from a file.
 
-    CSV, TSV, Parquet, .npy, .npz, MATLAB .mat and R's .rds, .RData and .rda need only the base
-    install. MATLAB 7.3 and .xlsx need the extra ``io``. Nothing is ever unpickled.
+    CSV, TSV, .npy, .npz, MATLAB .mat and R's .rds, .RData and .rda need only the base
+    install. MATLAB 7.3, Parquet and .xlsx need the extra ``io``. Nothing is ever unpickled.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """Blocks of plain rows must read exactly as the same rows do cell by cell."""
 
+import sys
 import warnings
 
 import numpy as np
@@ -58,8 +59,11 @@ def outcome(path, **options):
     decimal=st.sampled_from(".,"),
     drop=st.sampled_from([(), "b"]),
     size=st.sampled_from([1, 30, 1000]),
+    has_arrow=st.booleans(),
 )
-def test_same_as_cell_by_cell(scratch, cells, odd, delimiter, corner, decimal, drop, size):
+def test_same_as_cell_by_cell(
+    scratch, cells, odd, delimiter, corner, decimal, drop, size, has_arrow
+):
     decimal = "." if delimiter == "," else decimal
     cells = [odd.get(i, cell.replace(".", decimal)) for i, cell in enumerate(cells)]
     rows = [[corner, "b", "c"], *(cells[i : i + 3] for i in range(0, 24, 3))]
@@ -67,6 +71,8 @@ def test_same_as_cell_by_cell(scratch, cells, odd, delimiter, corner, decimal, d
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK", size)
         patch.setattr(text, "_WORTH_ARROW", 0)
+        if not has_arrow:
+            patch.setitem(sys.modules, "pyarrow", None)
         found = outcome(scratch, drop=drop)
         patch.setattr(body, "parse_block", lambda *_: None)
         assert found == outcome(scratch, drop=drop)
@@ -93,8 +99,11 @@ def test_a_large_file_is_exact_and_read_in_blocks(read_text, monkeypatch, line):
     assert len(slow) < 100  # the first rows, which show the column of text
 
 
+@pytest.mark.parametrize("has_arrow", [True, False])
 @pytest.mark.parametrize("other", ["3", "1+2i", "true"])
-def test_a_block_gives_the_number_that_a_cell_spells_or_none(other):
+def test_a_block_gives_the_number_that_a_cell_spells_or_none(other, has_arrow, monkeypatch):
+    if not has_arrow:
+        monkeypatch.setitem(sys.modules, "pyarrow", None)
     layout = Layout(1, range(2), None, False, {})
     plain = ["1-2j", "(1e-3+2E+2j)", "-2i", "+1e-2i", "(-.5j)", "1.+2.i", "-1e+2", "FALSE"]
     odd = ["i", "1+i", "(i)", "(1+2j", "1+2j)", "1+2+3i", "1+2", "1e+i", "1-infj", "1i+2", "()"]

@@ -78,11 +78,15 @@ def test_the_default_limit(tmp_path):
         read_data(tmp_path / "d.csv")
 
 
-def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    WRITERS["d.xlsx"](tmp_path / "d.xlsx")
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("d.parquet", "pyarrow.parquet"), ("d.xlsx", "openpyxl")],
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module):
+    WRITERS[name](tmp_path / name)
+    monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r"\[io\]"):
-        read_data(tmp_path / "d.xlsx")
+        read_data(tmp_path / name)
 
 
 def test_content_decides_the_format(tmp_path):

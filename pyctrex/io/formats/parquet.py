@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
-from pyarrow import parquet, types
 
+from pyctrex._utils.extras import require
 from pyctrex.io.build import CATEGORIES, DATES, Column, from_columns
 from pyctrex.io.reading import Reading
 from pyctrex.io.source import Variable
 from pyctrex.io.table import Table, preview
 
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"))
+_PURPOSE = "reading Parquet files"
 
 
 def variables(file: Reading) -> list[Variable]:
@@ -19,6 +20,7 @@ def variables(file: Reading) -> list[Variable]:
 
 
 def _load(reading: Reading) -> Table:
+    parquet = require("pyarrow.parquet", "io", _PURPOSE)
     with reading.path.open("rb") as stream:
         about = parquet.read_metadata(stream)
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
@@ -60,7 +62,7 @@ def _pandas_kind(about: dict[str, str]) -> str:
 
 def _column(name: str, cells: Any) -> Column:
     """Convert a column. Parquet has no complex type, so a pair of parts stands for one."""
-    kind = cells.type
+    types, kind = require("pyarrow", "io", _PURPOSE).types, cells.type
     cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
     if types.is_dictionary(kind):
         labels = np.array([*cells.dictionary.to_pylist(), None], dtype=object)

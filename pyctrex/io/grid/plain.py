@@ -1,4 +1,4 @@
-"""Hand a block of plainly written rows to Arrow's number parser.
+"""Hand a block of plainly written rows to Arrow's number parser or, without Arrow, to NumPy's.
 
 The cells go as one list, so a wide table costs no more than a tall one. A block with anything
 unusual in it is given back, to be read cell by cell.
@@ -129,17 +129,25 @@ def _parse_complex(data: bytes, cells: Array) -> Array:
 
 
 def _parse_real(data: bytes, cells: Array) -> Array:
+    if not cells.size:
+        return np.zeros(0)
+    try:
+        numbers = _parse_with_arrow(data, cells)
+    except ImportError:
+        line = _join(data, cells).replace(",", "?").replace("\n", ",") + "0"
+        numbers = np.loadtxt([line], comments=None, delimiter=",")[:-1]
+    if not np.isfinite(numbers).all():
+        raise ValueError("a number is not finite")
+    return numbers
+
+
+def _parse_with_arrow(data: bytes, cells: Array) -> Array:
     """Show the bytes to Arrow as strings, in place: cells, and nulls for what lies between."""
     import pyarrow
 
-    if not cells.size:
-        return np.zeros(0)
     count, offsets = cells.size - 1, np.ascontiguousarray(cells, np.int32).ravel()
     every_other = b"\x55" * (count // 8 + 1)
     buffers = [pyarrow.py_buffer(buffer) for buffer in (every_other, offsets, data)]
     parsed = pyarrow.Array.from_buffers(pyarrow.binary(), count, buffers).cast("float64")
     # Arrow's own conversion to NumPy would import pandas.
-    numbers = np.frombuffer(parsed.buffers()[1], count=count)[::2]
-    if not np.isfinite(numbers).all():
-        raise ValueError("a number is not finite")
-    return numbers
+    return np.frombuffer(parsed.buffers()[1], count=count)[::2]
