@@ -131,6 +131,8 @@ def _names_in(table: Table, entry: str) -> list[str]:
 def _check_rows(X: Table, Y: Table, n: int) -> None:
     if X.shape[0] != n:
         hint = " Its transpose would fit: observations go in rows." if X.shape[1:] == (n,) else ""
+        if not hint and abs(X.shape[0] - n) == 1:
+            hint = " One file may have a header of numbers: see --header and --no-header."
         raise DataFileError(
             f"the response in {Y.source} has {n} values, "
             f"but {X.source} is {describe_shape(X.shape)}.{hint}"

@@ -341,7 +341,7 @@ class _Structure:
         ratio = self.scales.max() / np.median(self.scales)
         return (
             f"Rows of unequal scale: the longest row of X is {ratio:.1f} times as long as the "
-            "median one. Null columns then correlate with y more than dummies do. Pass "
+            "median one. Null columns then fit y by chance more often. Pass "
             "sample_weight='auto'; or, if you weighted the rows yourself, pass the unweighted data "
             "and the weights as sample_weight."
         )
