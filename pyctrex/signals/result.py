@@ -36,7 +36,8 @@ class SignalsResult(Selection):
     selected_var : ndarray of shape (p,)
         1 where selected, else 0.
     coef, intercept
-        The least-squares fit of y on the selected columns, on the data's own scale.
+        The least-squares fit of y on the selected columns, on the data's own scale. It leaves out
+        signals that are only in ``sets``; to estimate effects, refit with a column of each set.
     covariate_coef, covariate_names
         The coefficients of the covariates in that fit, and their names.
     group_correlation : float
@@ -76,6 +77,8 @@ class SignalsResult(Selection):
         if self["_constant_y"]:
             return [*lines, "Nothing is selected because y is constant."]
         lines.append(f"{self.sweeps} sweeps; the sampling has {'not ' * (not self.settled)}settled")
+        if len(self.selected) and not all(np.isin(own, self.selected).any() for own in self.sets):
+            lines.append("Sets with no selected column are left out of the fit, which can bias it.")
         if not self.sets and not len(self.selected):
             lines.append(
                 "Nothing is selected because no column or set is sure enough: the likeliest "
