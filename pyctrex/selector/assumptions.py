@@ -8,25 +8,24 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.special import betaincinv
 
 from pyctrex._engine.predictors.columns import Query
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms, unit_rows
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms
 from pyctrex.selector.problem import Problem
+from pyctrex.selector.row_structure import (
+    PASS_GROUPS,
+    RowStructure,
+    chance_correlation,
+    unit_length,
+)
 from pyctrex.selector.rows import spaced
 
 CAUSES = ("correlation", "scale", "dependence", "rare")
 
-_CHANCE = 0.002  # of a false alarm from one search for a large correlation
 _SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 256, 12, 2**19  # columns, and their numbers in all
 _SUSPECTS, _CANDIDATES = 16, 96  # columns whose rivals are sought, and among how many
 _CLOSE = 0.3  # a smaller correlation makes no rival, however many rows confirm it
-_FACTORS = 10  # principal components that count as structure of the columns, not of the rows
-_SHORT = 0.3  # rows below this share of the mean length are nearly empty, and all look alike
-_HUGE = 10  # no Gaussian factor makes a row this many times as large as the median one
-_PROBES = 24  # rows whose twins are sought
-_PASS_GROUPS = "Pass each row's subject, batch or stretch of time as row_groups."
 _PASS_PERMUTED = "Gaussian dummies ignore the order within a group. Pass dummy_type='permuted'."
 
 
@@ -56,17 +55,6 @@ def diagnose(
         return {}
     found = dict(_Evidence(problem, selected, residual).findings(withstands))
     return {cause: note for cause in causes if (note := found.get(cause))}
-
-
-def _chance_correlation(dimension: float, trials: float, is_complex: bool) -> float:
-    """Return the correlation that the largest of so many independent pairs hardly ever reaches."""
-    kappa = 1.0 if is_complex else 0.5
-    rest = betaincinv(kappa * max(dimension - 1, 1), kappa, min(_CHANCE / trials, 0.5))
-    return float(np.sqrt(1 - rest))
-
-
-def _units(rows: Array) -> Array:
-    return unit_rows(rows, center=False).rows
 
 
 def _excess_kurtosis(units: Array) -> FloatArray:
@@ -116,7 +104,7 @@ class _Evidence:
     def _even(self, ids: IntArray) -> Array:
         """Return unit columns whose rows are evened out."""
         even = self._lift(self._problem.columns.gather(ids)) / self._scales
-        return _units(even - even @ self._shift.T @ self._shift)
+        return unit_length(even - even @ self._shift.T @ self._shift)
 
     def findings(self, withstands: Collection[str]) -> Iterator[tuple[str, str | None]]:
         """Yield each cause with its note, or None if the data do not show it."""
@@ -124,9 +112,12 @@ class _Evidence:
         unequal = dependent = shared = ordered = None
         redundancy = 1.0
         if len(self._ids) >= _MIN_SAMPLE and self._inflated():
-            structure = _Structure(self._sample, dimension, self._complex)
+            structure = RowStructure(self._sample, dimension, self._complex)
             if unequal := structure.unequal_scale():
-                self._scales, self._shift = structure.scales, _units(1 / structure.scales[None])
+                self._scales, self._shift = (
+                    structure.scales,
+                    unit_length(1 / structure.scales[None]),
+                )
             if groups is None and (dependent := structure.dependent_rows()):
                 redundancy = structure.redundancy
             elif groups is None:
@@ -140,7 +131,7 @@ class _Evidence:
                 "in the selected columns, and their residuals are alike too."
             )
             if groups is None:
-                dependent = f"{seen} {_PASS_GROUPS}"
+                dependent = f"{seen} {PASS_GROUPS}"
             else:
                 ordered = f"{seen} {_PASS_PERMUTED}"
         yield "scale", unequal if rows.weights is None else None
@@ -168,7 +159,7 @@ class _Evidence:
                 return groups, (
                     "Repeated or dependent rows: the selected columns "
                     f"{', '.join(map(self._name, alike))} are constant within the same "
-                    f"{len(first)} groups of rows. {_PASS_GROUPS}"
+                    f"{len(first)} groups of rows. {PASS_GROUPS}"
                 )
         return None
 
@@ -212,13 +203,13 @@ class _Evidence:
         leading, sizes = problem.y_sketch.rank(query)
         suspects, width, dimension = self._suspects, self._width, min(dimension, self._dimension)
         if not len(suspects):
-            stand_out = sizes > _chance_correlation(dimension, columns.count / 100, self._complex)
+            stand_out = sizes > chance_correlation(dimension, columns.count / 100, self._complex)
             suspects = leading[stand_out][:3]
         if not len(suspects):
             return None
         own = self._even(suspects)
         trials = len(own) * columns.count
-        chance = _chance_correlation(dimension, trials, self._complex)
+        chance = chance_correlation(dimension, trials, self._complex)
         if len(leading) > width:  # with very many rows, one pass is cheaper than gathering them
             products = np.abs(columns.products(columns.gather(suspects))[:, leading])
             products[suspects[:, None] == leading] = 0
@@ -233,7 +224,7 @@ class _Evidence:
                     continue
                 pair = np.array([own[i], others[j]])
                 left = min(dimension, _independent_rows(pair, groups))
-                bar = _chance_correlation(left, trials, self._complex)
+                bar = chance_correlation(left, trials, self._complex)
                 if products[i, j] > bar and _holds_up(pair, bar):
                     best = (products[i, j], suspects[i], ids[j])
         if not best[0]:
@@ -251,7 +242,7 @@ class _Evidence:
         n, residual = self._n, self._residual
         if squared_norms(residual) < 1e-20:  # an exact fit leaves only rounding
             return None
-        outlying = float(_excess_kurtosis(_units(residual[None]))[0])
+        outlying = float(_excess_kurtosis(unit_length(residual[None]))[0])
         if outlying < max(1.0, 5 * np.sqrt(24 / n)):
             return None
         tails = _excess_kurtosis(self._sample)
@@ -284,108 +275,4 @@ def _holds_up(pair: Array, chance: float) -> bool:
     """Tell whether two columns still correlate without the rows where both are outlying."""
     products = np.abs(pair.prod(axis=0))
     ordinary = products < max(np.partition(products, -2)[-2], 0.15 * products.sum())
-    return bool(abs(np.vdot(*_units(pair * ordinary))) > chance)
-
-
-class _Structure:
-    """What a sample of unit columns shows once its rows are evened out and its factors removed.
-
-    Attributes
-    ----------
-    scales : ndarray of shape (n,)
-        The length of each row.
-    redundancy : float
-        The typical squared correlation of two columns, over that which independent rows give. It is
-        4 if every row appears four times.
-    """
-
-    def __init__(self, sample: Array, dimension: int, is_complex: bool) -> None:
-        self._sample, self._dimension, self._complex = sample, dimension, is_complex
-        lengths = np.sqrt(squared_norms(sample.T))
-        self.scales = np.maximum(lengths / lengths.mean(), _SHORT)
-        even = _units(sample / self.scales)
-        gram = even @ even.conj().T
-        self._spectrum, vectors = np.linalg.eigh(gram)
-        count = min(_FACTORS, len(sample) // 8, dimension // 8)
-        leading = vectors[:, len(sample) - count :]
-        self._rest = even - leading @ (leading.conj().T @ even)
-        self.redundancy = self._typical_square(gram[np.triu_indices(len(gram), 1)]) * dimension
-        pairs = len(sample) * (len(sample) - 1) / 2
-        self._significant = 1 + max(0.2, 10 / np.sqrt(pairs))
-
-    def _typical_square(self, correlations: Array) -> float:
-        """Return the mean square that the median of some Gaussian correlations implies."""
-        return float(
-            np.median(np.abs(correlations)) ** 2 / (np.log(2) if self._complex else 0.4549)
-        )
-
-    def unequal_scale(self) -> str | None:
-        """Rows differ in scale if two halves of the columns agree on which are large.
-
-        Ranks show that where many rows differ, and medians where a few are huge.
-        """
-        for sample in self._sample, self._rest * self.scales:  # factors alone must not explain it
-            halves = np.array_split(np.abs(sample) ** 2, 2)
-            first, second = (half.sum(axis=0) / (half.sum() or 1) for half in halves)
-            if len(first) * first @ second - 1 < 0.15:
-                return None
-            sizes = np.median(np.abs(sample), axis=0)
-            peak = sizes.max() / np.median(sizes) if np.median(sizes) > 1e-9 else 1.0
-            if peak > _HUGE:
-                break
-            agreement = np.asarray(np.corrcoef(np.argsort(np.argsort([first, second]))))[0, 1]
-            if peak < 3 + 5 / np.sqrt(len(sample)) and agreement < max(
-                4 / np.sqrt(len(first)), 0.3
-            ):
-                return None
-        ratio = self.scales.max() / np.median(self.scales)
-        return (
-            f"Rows of unequal scale: the longest row of X is {ratio:.1f} times as long as the "
-            "median one. Null columns then fit y by chance more often. Pass "
-            "sample_weight='auto'; or, if you weighted the rows yourself, pass the unweighted data "
-            "and the weights as sample_weight."
-        )
-
-    def dependent_rows(self) -> str | None:
-        """Rows are dependent if they have twins, or span too few dimensions."""
-        if self.redundancy < self._significant:
-            return None
-        if (twins := self._twins()) > 0:
-            return (
-                f"Repeated or dependent rows: many rows of X have a twin, with a correlation of "
-                f"{twins:.2f}, and the {self._dimension + 1} rows are worth about "
-                f"{self._dimension / self.redundancy:.0f} independent ones. {_PASS_GROUPS}"
-            )
-        rank = int((self._spectrum > 1e-9 * self._spectrum[-1]).sum())
-        if rank < min(len(self._sample), self._dimension / 1.1) and (
-            abs(np.log(self.redundancy * rank / self._dimension)) < 0.2
-        ):
-            return (
-                f"Dependent rows: the columns of X span only {rank} of {self._dimension} "
-                "dimensions, as they do once covariates are regressed out. Pass those as "
-                "covariates, so that the dummies lose the same dimensions."
-            )
-        return None
-
-    def _twins(self) -> float:
-        """The correlation that a quarter of the rows have with some other row; 0 if by chance."""
-        rows = _units(self._rest.T[self.scales > _SHORT])
-        probes = spaced(len(rows), _PROBES)
-        nearest, squares = np.empty(len(probes)), np.empty(len(probes))
-        for place, probe in enumerate(probes):
-            products = np.delete(np.abs(rows @ rows[probe].conj()), probe)
-            nearest[place], squares[place] = products.max(), self._typical_square(products[:999])
-        dimension = min(1 / max(np.median(squares), 1e-9), rows.shape[1])
-        size = float(np.quantile(nearest, 0.75))
-        return size * (size > _chance_correlation(dimension, len(rows), self._complex))
-
-    def shared_factors(self) -> str | None:
-        """Any other structure that most pairs of columns share."""
-        typical = np.sqrt(self.redundancy / self._dimension)
-        if self.redundancy < max(self._significant, 1.5):
-            return None
-        return (
-            f"Shared structure: two columns typically have a correlation of {typical:.2f}, where "
-            f"chance gives {self._dimension**-0.5:.2f}. If you know its source, such as a batch or "
-            "a confounder, pass that as covariates; otherwise use pyctrex.find_signals(X, y)."
-        )
+    return bool(abs(np.vdot(*unit_length(pair * ordinary))) > chance)
