@@ -164,9 +164,9 @@ def draw_sound(rng, truth, spectra, samples=SAMPLES):
     return signals[:, 32:-32], lambda: information(steering, truth, whitened)
 
 
-def wideband_trial(rng, sources, spectra):
-    """Sound from above a ring of six microphones."""
-    truth = draw_directions(rng, sources)
+def wideband_trial(rng, sources, spectra, highest=50):
+    """Sound from above a ring of six microphones; over 50° up, sources can share a beam."""
+    truth = draw_directions(rng, sources, highest=highest)
     signals, inform = draw_sound(rng, truth, spectra)
     result = _quietly(doa.estimate_wideband, signals, MICROPHONES, rate=RATE, band=BAND, seed=rng)
     return scores(result, truth, _variances(inform(), sources) if sources else np.empty((0, 2)))
@@ -204,7 +204,11 @@ PARTS = {
         [{"array": a, "sources": q, "snapshots": n} for a, n in SCENES for q in COUNTS],
     ),
     "fields": (field_trial, {"field": list(FIELDS), "sources": COUNTS, "named": [False, True]}),
-    "wideband": (wideband_trial, {"spectra": SPECTRA, "sources": COUNTS}),
+    "wideband": (
+        wideband_trial,
+        [{"spectra": s, "sources": q, "highest": 50} for s in SPECTRA for q in COUNTS]
+        + [{"spectra": "flat", "sources": 3, "highest": 70}],
+    ),
     "peer": (peer_trial, {"spectra": SPECTRA, "sources": COUNTS[1:]}),
 }
 

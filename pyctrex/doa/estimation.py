@@ -36,7 +36,7 @@ def estimate(
 ) -> DOAResult:
     """Find the directions of narrowband sources, with a target false discovery rate.
 
-    Neither the number of sources nor the noise level is needed. For a line array, angles are in
+    Neither the number of sources nor the noise variance is needed. For a line array, angles are in
     degrees from broadside, positive towards increasing position.
 
     Parameters

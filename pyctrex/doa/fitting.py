@@ -57,6 +57,10 @@ class Fit(NamedTuple):
         worth = squared_norms(self.amplitudes) / np.abs(diagonal(self.inverse))
         return np.asarray(np.log1p(worth / self.rss[..., None]).sum(axis=1).argmin(axis=1))
 
+    def crowding(self) -> FloatArray:
+        """Return 1 over the least share of a steering vector that is its own, in its best band."""
+        return np.asarray(np.abs(diagonal(self.inverse)).min(axis=1).max(axis=1))
+
     def without(self, sources: IntArray) -> FloatArray:
         """Return the points with one source of each row left out."""
         kept = np.arange(self.size) != sources[:, None]

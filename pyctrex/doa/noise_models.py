@@ -35,8 +35,8 @@ class Noise(NamedTuple):
 
 def check_noise(noise: NoiseLike, num_sensors: int) -> Noise:
     """Read the `noise` argument of a narrowband call."""
-    if isinstance(noise, str):
-        return Noise(check_choice("noise", noise, MODELS))
+    if noise is None or isinstance(noise, str):
+        return Noise(check_choice("noise", "white" if noise is None else noise, MODELS))
     if isinstance(noise, Covariance):
         if len(noise.R) != num_sensors:
             raise ValueError(f"noise is a {noise!r}, but the array has {num_sensors} sensors.")

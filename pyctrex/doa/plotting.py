@@ -70,7 +70,7 @@ def plot_sources(result: DOAResult, ax: Axes | None) -> Axes:
 def plot_sky(result: DOAResult, ax: Axes | None) -> Axes:
     """Draw sources and their error ellipses over the beamformer's power.
 
-    A level flat array gets a disc with the zenith in its middle; any other, azimuth and elevation.
+    A horizontal array gets a disc round the zenith; any other, azimuth and elevation.
     """
     ax = as_axes(ax, figsize=(7, 5))
     manifold, frame = manifold_of(result.array, result.frequencies), result.array._frame

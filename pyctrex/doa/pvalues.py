@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc, comb, gammaincc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
-from pyctrex.doa.fitting import Fit, Fitter, diagonal, energies
+from pyctrex.doa.fitting import Fit, Fitter, energies
 from pyctrex.doa.snapshots import Snapshots, independent_share
 
 # The chance that a check of the model faults data that follows it.
@@ -85,7 +85,7 @@ class Judge:
         else:
             p = self._narrowband(before, after, looks, unearned)
         several = self.num_snapshots[after.cells] > 1
-        if after.size > 1 and several.any() and (crowded := several & _is_crowded(after)).any():
+        if after.size > 1 and several.any() and (crowded := several & (after.crowding() > 2)).any():
             fit = after.take(crowded)
             p[crowded] = np.maximum(
                 p[crowded], self._if_misfit(before[crowded], fit, looks[crowded])
@@ -148,8 +148,9 @@ class Judge:
         if (misfit := self.sphericity(fit, looks) < RISK).any():
             excess = (concentration(fit) - 1 / (self.num_sensors - fit.size)).mean(axis=1)
             looks[misfit] = np.clip(1 / excess[misfit], 1, looks[misfit])
+        leakage = self.leakage(fit.cells, fit.rss) / fit.size / 2  # `smear` is the worst case
         variance = fit.rss / np.maximum(self.freedom(fit.size, looks), 0.5)[:, None]
-        return np.asarray(variance + self.leakage(fit.cells, fit.rss) / fit.size / looks[:, None])
+        return np.asarray(variance + leakage / looks[:, None])
 
     def leakage(self, cells: IntArray, rss: FloatArray) -> FloatArray:
         """Return the energy that fitted sources leave behind, as a band is not one frequency."""
@@ -213,11 +214,6 @@ class Judge:
         chances = chance_to_beat(gains - unearned, spectrum, room + 1)
         chances = chances ** (self.kind[fit.cells, None] * exponent)
         return np.where((energy > 0) & (gains > 0), chances, 1.0)
-
-
-def _is_crowded(fit: Fit) -> BoolArray:
-    """Mark the fits in which, in every band, the others explain over half of a steering vector."""
-    return np.asarray(np.abs(diagonal(fit.inverse)).min(axis=1).max(axis=1) > 2)
 
 
 def gram(matrices: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
 from pyctrex.doa.fitting import Fit, Fitter
 from pyctrex.doa.manifolds import Manifold
-from pyctrex.doa.pvalues import Judge
+from pyctrex.doa.pvalues import RISK, Judge
 from pyctrex.doa.scanning import Scanner
 
 # Sources of like strength hide one another until most of them are fitted, so the path looks
@@ -20,6 +20,7 @@ TOLERANCE = 0.05
 # are carried along. A uniform line needs one.
 MAX_WIDTH = 12
 RANKING_TOLERANCE = 1.0
+RESTARTS = 12
 
 
 def search_width(manifold: Manifold) -> int:
@@ -152,11 +153,9 @@ class SourcePath:
         fitter, cells = self._fitter, best.cells
         if self._width == 1:
             points = self._scanner.extensions(best, 1)[1]
-            if not 1 < best.size + 1 <= len(self.guesses):
-                return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
-            starts = np.concatenate([points, self.guesses[None, None, : best.size + 1]], axis=1)
-            fits = fitter.refine(self._at_each(cells, starts), TOLERANCE)
-            return fits.take(fits.loss.argsort()[:1]), points[:, 1:]
+            if self._judge.is_wideband and best.size:
+                return self._best_of_several(best, points), points[:, 1:]
+            return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
         parents = self._at_each(cells, np.concatenate([best.points[:, None], runners_up], axis=1))
         losses, points = self._scanner.extensions(parents, self._width)
         rows = np.arange(len(cells))[:, None]
@@ -166,6 +165,29 @@ class SourcePath:
         fits = fitter.refine(self._at_each(cells, points), RANKING_TOLERANCE)
         order = np.argsort(fits.loss.reshape(len(cells), -1)) + rows * points.shape[1]
         return fitter.refine(fits.take(order[:, 0]), TOLERANCE), fits.points[order[:, 1:]]
+
+    def _best_of_several(self, before: Fit, starts: FloatArray) -> Fit:
+        """Refine a wideband start beside the guesses; a crowded outcome earns fresh starts.
+
+        Several sources within a beam span nearly the same space wherever the weakest one is, so
+        the best place for it lies in a narrow dip that a scan can miss.
+        """
+        if before.size < len(self.guesses):
+            starts = np.concatenate([starts, self.guesses[None, None, : before.size + 1]], axis=1)
+        fit = self._best_of(before.cells, starts)
+        judge, grid = self._judge, self._fitter.manifold.grid
+        if fit.crowding()[0] < 1.5 or judge.sphericity(before, judge.looks(before))[0] > RISK:
+            return fit
+        distances = self._fitter.manifold.steps_between(grid, fit.points[0].mean(axis=0))
+        near = np.flatnonzero(distances < 4)
+        places = grid[near[:: len(near) // RESTARTS + 1]]
+        starts = fit.points.repeat(len(places) + 1, axis=0)
+        starts[1:, fit.weakest()[0]] = places
+        return self._best_of(fit.cells, starts[None])
+
+    def _best_of(self, cell: IntArray, starts: FloatArray) -> Fit:
+        fits = self._fitter.refine(self._at_each(cell, starts), TOLERANCE)
+        return fits.take(fits.loss.argsort()[:1])
 
     def _at_each(self, cells: IntArray, points: FloatArray) -> Fit:
         """Fit (C, width, k, D) points, with the rows of one cell next to one another."""

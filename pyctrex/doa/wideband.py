@@ -143,7 +143,9 @@ class Splitter:
         spread = np.linalg.eigvalsh(np.cov(geometry.positions.T, bias=True))[-1]
         self._dispersion = (2 * np.pi / geometry.speed) ** 2 * spread
         self._noise: Noise | Array
-        if isinstance(noise, str | Covariance) or np.shape(noise)[1:] == (geometry.num_sensors,):
+        if isinstance(noise, str | Covariance | None) or np.shape(noise)[1:] == (
+            geometry.num_sensors,
+        ):
             self._noise = check_noise(noise, geometry.num_sensors)
         else:
             self._noise = check_channels("noise", noise, geometry.num_sensors)

@@ -59,6 +59,17 @@ def test_slightly_uneven_ground_is_flat_but_modelled():
     np.testing.assert_allclose(result.angles, [[40, 30]], atol=1e-5)
 
 
+@pytest.mark.parametrize("near_field", [False, True])
+def test_slopes_are_the_derivatives_of_the_steering_vectors(near_field):
+    positions = SQUARE.positions + np.outer(np.sin(np.arange(25)), [0, 0, 0.01])
+    manifold = doa.Geometry(positions, 1, near_field=near_field).at(1)._manifold
+    point = np.array([[[0.5, -0.6, 0.4][: 2 + near_field]]])
+    atom, moves = manifold.atoms(point), 1e-6 * np.eye(point.size)[:, None]
+    rises = (manifold.atoms(point + moves) - manifold.atoms(point - moves))[:, 0, :, 0].T / 2e-6
+    wrong = manifold.slopes(point, atom)[0, 0] - rises
+    np.testing.assert_allclose(wrong - atom[0, 0] @ (atom[0, 0].conj().T @ wrong), 0, atol=1e-6)
+
+
 @pytest.mark.parametrize("axis", [[1, 0, 0], [0, 1, 0], [0.6, 0, 0.8]])
 def test_a_line_keeps_its_angles(axis):
     places = 0.1 * np.arange(8)[::-1]

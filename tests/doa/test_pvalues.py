@@ -64,9 +64,21 @@ def test_each_coordinate_is_charged_half_a_degree_of_freedom():
 def test_noise_that_drifts_counts_as_fewer_snapshots():
     noise = lfilter([1], [1, -0.9], circular(np.random.default_rng(1), (300, 32, 30)))
     assert np.mean(judged(noise, doa.ULA(32), [[0.3]]) < 0.01) < 0.03
+    problem = ArrayProblem(Snapshots.of_values(noise), doa.ULA(32), Noise("white"))
+    looks = problem.judge.looks(problem.fitter.empty(np.arange(300)))
+    assert looks.mean() == pytest.approx(30 * (1 - 0.81) / (1 + 0.81), rel=0.5)
 
 
 def test_a_residual_with_a_strong_axis_is_held_against_a_source():
     rng = np.random.default_rng(1)
     y = circular(rng, (300, 16, 1)) * circular(rng, (300, 1, 50)) + circular(rng, (300, 16, 50))
     assert np.mean(judged(y, doa.ULA(16), [[0.3]]) < 0.01) < 0.03
+
+
+def test_a_close_pair_rests_on_the_model():
+    rng, array, points = np.random.default_rng(1), doa.ULA(16), np.array([[0.3], [0.34]])
+    pair = array.steering(np.degrees(np.arcsin(points[:, 0]))) @ circular(rng, (2, 2000))
+    y = 4 * pair + circular(rng, (16, 2000))
+    uneven = y + np.linspace(0, 0.7, 16)[:, None] * circular(rng, (16, 2000))
+    in_white, in_other = judged(np.array([y, uneven]), array, points)
+    assert in_white < 1e-6 < 1e-3 < in_other

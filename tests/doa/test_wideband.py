@@ -46,6 +46,12 @@ def test_tones_are_steered_at_their_own_frequency(noise):
     assert loudest == pytest.approx([1012.3, 2950.7], abs=5)
 
 
+def test_a_faint_tone_is_not_drowned_by_the_empty_bands():
+    noise = np.random.default_rng(1).normal(size=(6, 4000))
+    signals = 0.4 * tones([2950.7], [25]).real + noise
+    assert find(signals, band=(100, 7900)).angles == pytest.approx([25], abs=1)
+
+
 def test_iq_samples_are_steered_at_the_carrier():
     radio = doa.Geometry(1.4 * np.arange(6), 3e8)
     signals = tones([96.1e6, 103.3e6], [-40, 25], radio, 20e6, 100e6)
