@@ -30,14 +30,17 @@ _FACTOR_SIZE = 4
 DESIGNS = ("Gaussian", "binary", "one-hot", "duplicated", "constant")
 
 
-def load_cases(path: StrPath = RECORDED) -> list[Case]:
+def load_cases(path: StrPath | None = None) -> list[Case]:
     """Read the cases of the standard battery, each with R's recorded answer.
+
+    With a ``path``, read that recording instead.
 
     Examples
     --------
     >>> load_cases()[0]["answer"]["actions"]
     [8, 1, 70, 15, 62, 49, 40, 50]
     """
+    path = RECORDED if path is None else path
     cases: list[Case] = _read_recording(path).get("cases", [])
     for number, case in enumerate(cases):
         if missing := [key for key in ("call", "data", "options") if key not in case]:
@@ -46,9 +49,9 @@ def load_cases(path: StrPath = RECORDED) -> list[Case]:
     return cases
 
 
-def recorded_versions(path: StrPath = RECORDED) -> dict[str, str]:
+def recorded_versions(path: StrPath | None = None) -> dict[str, str]:
     """Return the versions of R and of its packages that gave the recorded answers."""
-    return dict(_read_recording(path)["versions"])
+    return dict(_read_recording(RECORDED if path is None else path)["versions"])
 
 
 def save_cases(cases: Sequence[Case], versions: Mapping[str, str], path: StrPath) -> None:
