@@ -1,17 +1,19 @@
-"""FDR and power of the plain and the dependency-aware selectors on correlated designs.
+"""FDR and power of T-Rex, its dependency-aware variants and `find_signals` on correlated designs.
 
 Run ``python -m benchmarks.dependency``; it writes book/results/dependency.csv. Every selector sees
 the same data sets. A setting misses its target if its FDR is more than two standard errors above.
 """
 
 import argparse
+import warnings
 from typing import Any
 
 import numpy as np
 
 import pyctrex as px
 from benchmarks import RESULTS
-from pyctrex.studies import monte_carlo, score_selection, sparse_regression, write_table
+from benchmarks.signals import score
+from pyctrex.studies import monte_carlo, sparse_regression, write_table
 from pyctrex.studies.tables import format_table
 
 RESULT = RESULTS / "dependency.csv"
@@ -25,18 +27,26 @@ def trial(
 ) -> dict[str, float]:
     """Draw one data set and score one selector on it."""
     data = sparse_regression(complex_valued=field == "complex", seed=rng, **problem)
-    result = px.trex(data.X, data.y, tFDR=tFDR, method=method, seed=rng, verbose=False)
-    scores = score_selection(result.selected, data.support)
-    return {"fdr": scores["fdr"], "tpr": scores["tpr"]}
+    options = {"tFDR": tFDR, "seed": rng, "verbose": False}
+    with warnings.catch_warnings(action="ignore", category=px.AssumptionWarning):
+        if method == "find_signals":
+            signals = px.find_signals(data.X, data.y, **options)
+            lists = {"": signals.selected[:, None], "sets_": signals.sets}
+        else:
+            lists = {"": px.trex(data.X, data.y, method=method, **options).selected[:, None]}
+    scores = {}
+    for prefix, claims in lists.items():
+        scores[f"{prefix}fdr"], scores[f"{prefix}tpr"] = score(claims, data.support)[:2]
+    return scores
 
 
 def settings() -> list[dict[str, Any]]:
-    """Pair each design with the plain selector, its closest fixed structure, BT and NN."""
+    """Pair each design with plain T-Rex, its closest fixed structure, BT, NN and `find_signals`."""
     return [
         {"field": field, "design": design, "method": method, **PROBLEM}
         for field in ("real", "complex")
         for design, closest in DESIGNS.items()
-        for method in ("trex", closest, "trex+DA+BT", "trex+DA+NN")
+        for method in ("trex", closest, "trex+DA+BT", "trex+DA+NN", "find_signals")
     ]
 
 

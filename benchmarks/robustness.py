@@ -24,9 +24,9 @@ TARGET = 0.1
 class Scene:
     """A departure from the reference case, which the defaults describe.
 
-    The tails are degrees of freedom of Student's t: of each entry of X, of each noise entry, or of
-    a scale that a row of X shares with its noise. The flatness of a complex variable z is its
-    circularity coefficient |E z²| / E |z|²: 0 on a disc, 1 on a line.
+    The tails are degrees of freedom of Student's t: of each entry of X, or of the noise. The
+    flatness of a complex variable z is its circularity coefficient |E z²| / E |z|²: 0 on a disc, 1
+    on a line. The selector sees only the ``keep`` columns that correlate most with y.
     """
 
     n: int = 150
@@ -37,14 +37,17 @@ class Scene:
     rho: float = 0.0
     x_tails: float = np.inf
     noise_tails: float = np.inf
-    row_tails: float = np.inf
     x_flatness: float = 0.0
     noise_flatness: float = 0.0
     real_coefficients: bool = False
+    keep: int = 300
+    dummy_type: str | None = None
 
 
-def _flat(level: float) -> Scene:
-    return Scene(x_flatness=level, noise_flatness=level, real_coefficients=True)
+def _flat(flatness: float, dummy_type: str | None = None) -> Scene:
+    return Scene(
+        x_flatness=flatness, noise_flatness=flatness, real_coefficients=True, dummy_type=dummy_type
+    )
 
 
 SCENES = {
@@ -53,24 +56,22 @@ SCENES = {
         "weak signal, SNR 0.5": Scene(snr=0.5),
         "pure noise": Scene(num_true=0),
     },
-    "correlation": {
-        "AR(1), ρ = 0.5": Scene(design="ar1", rho=0.5),
-        "AR(1), ρ = 0.9": Scene(design="ar1", rho=0.9),
-        "blocks of 10, ρ = 0.5": Scene(design="block", rho=0.5),
-        "blocks of 10, ρ = 0.9": Scene(design="block", rho=0.9),
-        "all pairs, ρ = 0.5": Scene(design="equi", rho=0.5),
+    "mild correlation": {"AR(1), ρ = 0.5": Scene(design="ar1", rho=0.5)},
+    "filtered on y": {
+        "best 30 columns": Scene(keep=30),
+        "best 30 columns, pure noise": Scene(keep=30, num_true=0),
     },
     "heavy tails": {
         "t(3) noise": Scene(noise_tails=3),
         "Cauchy noise": Scene(noise_tails=1),
         "t(3) predictors": Scene(x_tails=3),
-        "t(3) scale shared by a row and its noise": Scene(row_tails=3),
     },
     "non-circular": {
         "noise on a line": Scene(noise_flatness=1.0),
         "X flattened to 0.9": Scene(x_flatness=0.9),
         "X and y flattened to 0.5": _flat(0.5),
         "X and y flattened to 0.9": _flat(0.9),
+        "the same, with permuted dummies": _flat(0.9, "permuted"),
         "X and y real, stored as complex": _flat(1.0),
     },
     "small n": {f"n = {n}, 3 true, SNR 5": Scene(n=n, num_true=3, snr=5) for n in (15, 30, 60)},
@@ -94,13 +95,11 @@ def draw(scene: Scene, complex_valued: bool, rng: np.random.Generator) -> studie
     noise = _flatten(gaussian(rng, (scene.n,), complex_valued), scene.noise_flatness)
     noise = noise * _t_scale(rng, scene.noise_tails, noise.shape) * np.sqrt(data.noise_variance)
     beta = np.sign(data.beta.real) if scene.real_coefficients else data.beta
-    rows = _t_scale(rng, scene.row_tails, noise.shape)
-    y = rows * (X @ beta + noise)
-    return studies.Dataset(rows[:, None] * X, y, beta, data.support, data.noise_variance)
+    return studies.Dataset(X, X @ beta + noise, beta, data.support, data.noise_variance)
 
 
-def _flatten(z: Array, level: float) -> Array:
-    return np.sqrt(1 + level) * z.real + 1j * np.sqrt(1 - level) * z.imag if level else z
+def _flatten(z: Array, flatness: float) -> Array:
+    return np.sqrt(1 + flatness) * z.real + 1j * np.sqrt(1 - flatness) * z.imag if flatness else z
 
 
 def _t_scale(rng: np.random.Generator, df: float, shape: tuple[int, ...]) -> Array:
@@ -112,11 +111,14 @@ def _t_scale(rng: np.random.Generator, df: float, shape: tuple[int, ...]) -> Arr
 
 def trial(rng: np.random.Generator, group: str, scene: str, data: str) -> dict[str, float]:
     """Select once, and note whether the selector warned."""
-    case = draw(SCENES[group][scene], data == "complex", rng)
+    setup = SCENES[group][scene]
+    case = draw(setup, data == "complex", rng)
+    kept = np.sort(np.argsort(np.abs(case.y.conj() @ case.X))[-setup.keep :])
+    options = {"dummy_type": setup.dummy_type} if setup.dummy_type else {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        result = pyctrex.trex(case.X, case.y, tFDR=TARGET, seed=rng, verbose=False)
-    scores = studies.score_selection(result.selected, case.support)
+        result = pyctrex.trex(case.X[:, kept], case.y, TARGET, seed=rng, verbose=False, **options)
+    scores = studies.score_selection(kept[result.selected], case.support)
     return {"fdr": scores["fdr"], "tpr": scores["tpr"], "warned": bool(caught)}
 
 
