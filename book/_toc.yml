@@ -8,20 +8,23 @@ parts:
       - file: tlars
       - file: screening
       - file: arrays
+      - file: doa
+  - caption: In practice
+    chapters:
+      - file: choosing
+      - file: correlated
+      - file: trust
+      - file: your_data
+      - file: large_data
   - caption: Case studies
     chapters:
+      - file: genes
+      - file: recordings
       - file: regression
-      - file: doa
-      - file: correlated
   - caption: For R users
     chapters:
       - file: from_r
       - file: validating
-  - caption: In practice
-    chapters:
-      - file: your_data
-      - file: large_data
-      - file: trust
   - caption: Reference
     chapters:
       - file: reference/glossary
