@@ -72,7 +72,7 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--json``, ``--output`` and ``--plot``, which ``report.deliver`` acts on."""
+    """Add ``--json``, ``--output`` and ``--plot``, which ``output.deliver`` acts on."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON instead of a table")
     group.add_argument("-o", "--output", metavar="FILE", help="save the result as .csv or .json")

@@ -44,7 +44,7 @@ def register(subparsers: arguments.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Read the files, audit, and deliver the result."""
-    from pyctrex.cli.report import Report, deliver
+    from pyctrex.cli.output import Output, deliver
     from pyctrex.selector.audit import audit
 
     study = select.read_study(args)
@@ -66,4 +66,4 @@ def run(args: argparse.Namespace) -> None:
     words = select.command_words
     fields = {**result, "advice": words(result.advice), "notes": [*map(words, result.notes)]}
     table = {key: [row[key] for row in result.table] for key in result.table[0]}
-    deliver(args, Report(words(result.summary()), fields, table, result.plot, study[:2]))
+    deliver(args, Output(words(result.summary()), fields, table, result.plot, study[:2]))

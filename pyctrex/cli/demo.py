@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from pyctrex import ctrex
-    from pyctrex.cli.report import check_destinations, deliver
+    from pyctrex.cli.output import check_destinations, deliver
     from pyctrex.cli.selection_report import selection_report
     from pyctrex.datasets.simulated import sparse_regression
 

@@ -17,7 +17,7 @@ from pyctrex.cli.arguments import (
 
 if TYPE_CHECKING:
     from pyctrex.cli.doa_inputs import Inputs
-    from pyctrex.cli.report import Report
+    from pyctrex.cli.output import Output
     from pyctrex.doa import DOAResult, DOASeries
 
 _DESCRIPTION = """\
@@ -172,7 +172,7 @@ def _numbers(text: str) -> list[float]:
 def run(args: argparse.Namespace) -> None:
     """Read the samples, find the sources and deliver them."""
     from pyctrex.cli.doa_inputs import Inputs
-    from pyctrex.cli.report import check_destinations, deliver
+    from pyctrex.cli.output import check_destinations, deliver
     from pyctrex.doa.noise_models import MODELS
 
     files = [args.file, args.geometry, args.gains, None if args.noise in MODELS else args.noise]
@@ -224,8 +224,8 @@ def _estimate(args: argparse.Namespace, inputs: "Inputs") -> "DOAResult | DOASer
     return doa.estimate(data, target, args.fdr, method=args.method, **options)
 
 
-def _report(found: "DOAResult | DOASeries", inputs: "Inputs") -> "Report":
-    from pyctrex.cli.report import Report
+def _report(found: "DOAResult | DOASeries", inputs: "Inputs") -> "Output":
+    from pyctrex.cli.output import Output
     from pyctrex.doa import DOASeries
 
     fields: dict[str, Any]
@@ -249,7 +249,7 @@ def _report(found: "DOAResult | DOASeries", inputs: "Inputs") -> "Report":
     errors = {name: values for name, values in table.items() if name.endswith("_se")}
     table = {name: values for name, values in table.items() if name not in errors}
     table |= {"angle_convention": [first.array.label] * len(table["power_db"]), **errors}
-    return Report(found.summary(), fields, table, partial(_draw, found, inputs), inputs.tables)
+    return Output(found.summary(), fields, table, partial(_draw, found, inputs), inputs.tables)
 
 
 def _draw(found: "DOAResult | DOASeries", inputs: "Inputs", ax: Any) -> None:

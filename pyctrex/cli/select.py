@@ -167,7 +167,7 @@ def _flag(name: str) -> str:
 
 def read_study(args: argparse.Namespace) -> "Study":
     """Read the files, once it is clear that the result can be saved."""
-    from pyctrex.cli.report import check_destinations
+    from pyctrex.cli.output import check_destinations
     from pyctrex.io.options import ReadOptions
     from pyctrex.io.study import read_study
 
@@ -228,7 +228,7 @@ def in_command_words(source: str) -> Iterator[None]:
 def run(args: argparse.Namespace) -> None:
     """Read the files, select, and deliver the result."""
     from pyctrex import RRandom
-    from pyctrex.cli.report import deliver
+    from pyctrex.cli.output import deliver
     from pyctrex.cli.selection_report import selection_report
     from pyctrex.selector.methods import run_method
 

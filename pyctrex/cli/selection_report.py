@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyctrex._utils.numerics import Array
-from pyctrex.cli.report import Report
+from pyctrex.cli.output import Output
 from pyctrex.cli.terminal import format_table
 from pyctrex.selector.results import TRexResult
 from pyctrex.signals import SignalsResult
@@ -14,7 +14,7 @@ from pyctrex.signals import SignalsResult
 
 def selection_report(
     result: TRexResult | SignalsResult, n: int, reword: Callable[[str], str] = str
-) -> Report:
+) -> Output:
     """Describe the selection made from ``n`` observations. ``reword`` adapts any advice."""
     own, table, text = _sets(result) if isinstance(result, SignalsResult) else _votes(result, n)
     fields = {
@@ -35,7 +35,7 @@ def selection_report(
     if result.covariate_names:
         rows = zip(result.covariate_names, result.covariate_coef, strict=True)
         text += "\n\n" + format_table(["covariate", "coefficient"], rows)
-    return Report(text, fields | own, table, result.plot)
+    return Output(text, fields | own, table, result.plot)
 
 
 def _coefficients(coef: Array) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _NOT_OPTIONS = {"func", "argv", "command", "seed", "json", "output", "plot"}
 
 
 @dataclass(frozen=True)
-class Report:
+class Output:
     """One result in each of its forms.
 
     Attributes
@@ -61,7 +61,7 @@ def check_destinations(args: argparse.Namespace, inputs: Sequence[str] = ()) -> 
             raise ValueError(f"--{option} {path} would overwrite an input file")
 
 
-def deliver(args: argparse.Namespace, report: Report) -> None:
+def deliver(args: argparse.Namespace, report: Output) -> None:
     """Write the files that were asked for, then print the table or the JSON."""
     origin = _origin(args)
     inputs = [{"source": t.source, "shape": t.shape, "notes": t.notes} for t in report.inputs]
