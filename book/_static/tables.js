@@ -2,6 +2,11 @@
 
 function labelCells(table) {
   const labels = [];
+  // A first row of nothing but titles is the head, even if it is not marked as one.
+  if (!table.tHead && !table.rows[0].querySelector("td")) {
+    const first = table.rows[0];
+    table.createTHead().append(first);
+  }
   for (const row of table.tHead?.rows ?? []) {
     const titles = [...row.cells].flatMap((cell) => Array(cell.colSpan).fill(cell.textContent));
     titles.forEach((title, j) => (labels[j] = `${labels[j] ?? ""} ${title}`.trim()));
