@@ -10,6 +10,7 @@ from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import sample_columns
 
 _CANDIDATES = 200  # the likeliest columns, from which the pilot fit is built
+_STANDING = 0.6  # of the summed probabilities; the rest is spread over columns that fit by chance
 _MARGIN = 2.0  # in log-likelihood, by which a column of that fit must beat chance
 
 
@@ -68,6 +69,8 @@ def fit_planter(
     power = dimension * (1.0 if problem.y.dtype.kind == "c" else 0.5)
     misfit = power * np.log(np.maximum(squared_norms(residuals), 1e-24))
     size = int((misfit + np.append(0, costs.cumsum())).argmin())
+    if size:  # among correlated columns, signals can show together that do not show one by one
+        size = min(max(size, round(_STANDING * probability.sum())), len(chosen))
     chosen, residual = chosen[:size], residuals[size]
     effects = np.abs(np.linalg.lstsq(units[chosen].T, problem.y)[0])
     if snr is None:

@@ -81,7 +81,7 @@ def test_no_copy_of_X(order, dtype):
 
 def test_sparse_matrix_is_never_densified():
     rng = np.random.default_rng(0)
-    X = sparse.random_array((3000, 100_000), density=0.01, format="csc", rng=rng)
+    X = sparse.random_array((3000, 100_000), density=0.01, format="csc", random_state=rng)
     y = X[:, :4].sum(axis=1) + 0.05 * rng.standard_normal(3000)
     tracemalloc.start()
     try:

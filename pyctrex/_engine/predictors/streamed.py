@@ -46,7 +46,7 @@ class StreamedStorage(Storage):
             ]
             for j, columns in self._columns
         ]
-        return [strip for strip in dask.compute(*tasks, optimize_graph=False) if strip]
+        return [strip for strip in dask.compute(*tasks) if strip]
 
     def gather(self, ids: IntArray) -> Array:
         order = np.argsort(ids)
