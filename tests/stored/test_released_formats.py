@@ -1,4 +1,4 @@
-"""Files in version 1 of each format. They must open in every release: never rewrite them."""
+"""Files in each released version of each format. They must always open: never rewrite them."""
 
 import pickle
 from pathlib import Path
@@ -64,3 +64,11 @@ def test_objects_open_from_the_modules_that_they_were_in():
     assert old["summary"] == old["estimator"].result_.summary()
     assert old["study"].mean("a") == 1
     assert (old["function"], old["example"]) == (px.FDP, px.Gauss_data)
+
+
+@pytest.mark.parametrize("name", ["trex", "screen", "audit"])
+def test_results_with_notes_open_whole(name):
+    result, fields = pickle.loads((HERE / "results_v2.pickle").read_bytes())[name]
+    assert_equal({key: result[key] for key in fields}, fields)
+    assert "notes" in fields
+    assert repr(result)
