@@ -7,9 +7,9 @@ compares a statistic with what independent rows and columns would give by chance
 from collections.abc import Collection, Iterator
 
 import numpy as np
-from scipy import sparse
 
 from pyctrex._engine.predictors.columns import Query
+from pyctrex._engine.predictors.row_map import group_matrix
 from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms
 from pyctrex.selector.problem import Problem
@@ -65,8 +65,7 @@ def _excess_kurtosis(units: Array) -> FloatArray:
 
 def _between(vectors: Array, groups: IntArray) -> FloatArray:
     """Return the part of each vector's squared length that lies in the means of the groups."""
-    entries = np.bincount(groups)[groups] ** -0.5
-    return squared_norms(vectors @ sparse.csr_array((entries, (np.arange(len(groups)), groups))))
+    return squared_norms(vectors @ group_matrix(groups, np.bincount(groups) ** -0.5))
 
 
 def _serial_correlation(vectors: Array, groups: IntArray) -> float:

@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from pyctrex._engine.dummies.explicit import COMPLEX, REAL, StoredDummies
 from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
 from pyctrex._engine.predictors.local import LocalColumns
-from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.row_map import RowMap, group_matrix
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
 from pyctrex._utils.seeds import Stream, as_generator, split
@@ -46,8 +45,8 @@ class _Gaussian:
         self._draws = DummyStore(stream, len(rows.kept), law, reason, options.workers)
         self._scales = np.ones(len(rows.kept)) if rows.variances is None else rows.variances**0.5
         if rows.groups is not None:
-            sizes, n = np.bincount(rows.groups), len(rows.kept)
-            self._sums = sparse.csr_array((sizes[rows.groups] ** -0.5, (np.arange(n), rows.groups)))
+            sizes = np.bincount(rows.groups)
+            self._sums = group_matrix(rows.groups, sizes**-0.5)
             ids = problem.usable[spaced(len(problem.usable), _SAMPLE)]
             sample = row_map.lift(problem.columns.gather(ids)) / np.maximum(self._scales, 1e-3)
             self._between, self._within = self._split(unit_rows(sample, False).rows, sizes)

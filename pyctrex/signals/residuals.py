@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from pyctrex._engine.predictors.row_map import group_matrix
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms
 from pyctrex.selector.problem import Problem
 from pyctrex.selector.rows import spaced
@@ -38,7 +38,7 @@ class Residuals:
         self._chance = max(_HARMLESS, 1 + 2 * np.sqrt(n * shares.var() / self.kappa))
         self._groups = None
         if rows.groups is not None:
-            self._groups = sparse.csr_array((np.ones(n), (rows.groups, np.arange(n))))
+            self._groups = group_matrix(rows.groups).T
         explained = np.ones((int(columns.center), n)) / np.sqrt(n)
         if problem.row_map is not None:
             explained = np.vstack([explained, problem.row_map.basis])
@@ -115,7 +115,7 @@ def group_correlation(problem: Problem, active: IntArray, center: bool) -> float
     basis = np.vstack([row_map.basis, row_map.lift(mapped.T)])  # the last is the residual
     if len(basis) >= len(groups) or abs(triangle[-1, -1]) < 1e-8 * np.abs(triangle[:, -1]).max():
         return problem.rows.correlation
-    sums = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups))))) @ basis.T
+    sums = group_matrix(groups).T @ basis.T
     sizes = np.bincount(groups)
     heights: FloatArray = np.empty(len(_VARIANCE_RATIOS))
     for place, ratio in enumerate(_VARIANCE_RATIOS):

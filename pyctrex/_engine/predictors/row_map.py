@@ -25,6 +25,12 @@ from pyctrex._utils.numerics import (
 _EXPLAINED = 1e-10  # share of its length that a vector must keep to count as more than rounding
 
 
+def group_matrix(groups: IntArray, factors: Array | None = None) -> sparse.csr_array:
+    """Return the rows × groups matrix that sums each group, times any factor that it has."""
+    entries = np.ones(len(groups)) if factors is None else factors[groups]
+    return sparse.csr_array((entries, (np.arange(len(groups)), groups)))
+
+
 class RowMap:
     """Maps vectors of ``total`` entries to vectors of ``num_rows``. Vectors are given as rows.
 
@@ -60,8 +66,7 @@ class RowMap:
         if groups is not None and self.shrinks:
             sizes = np.bincount(groups)
             kept = np.sqrt((1 - correlation) / (1 - correlation + sizes * correlation))
-            entries = np.sqrt((1 - kept) / sizes)[groups]
-            self._group_means = sparse.csr_array((entries, (np.arange(len(rows)), groups)))
+            self._group_means = group_matrix(groups, np.sqrt((1 - kept) / sizes))
         given = np.empty((0, len(rows))) if covariates is None else covariates
         spanning = np.vstack(
             [np.ones((int(intercept), len(rows))), unit_rows(given, intercept).rows]
