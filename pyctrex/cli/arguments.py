@@ -45,7 +45,7 @@ def add_fdr_and_seed(parser: argparse.ArgumentParser, seed: int | None = None) -
     )
 
 
-def add_reader_options(parser: argparse.ArgumentParser) -> None:
+def add_reader_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     """Add the options that settle an ambiguous file; see :func:`reader_options`."""
     group = parser.add_argument_group("reading files (all detected unless given)")
     group.add_argument(
@@ -63,6 +63,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1251")
     group.add_argument("--skip-rows", type=count, metavar="N", help="ignore the first N lines")
     group.add_argument("--max-bytes", type=count, metavar="N", help="size limit (default: 2 GiB)")
+    return group
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from pyctrex._utils.inputs import as_numeric
 from pyctrex._utils.numerics import Array
 from pyctrex.cli.arguments import reader_options
 from pyctrex.doa.noise_models import MODELS, NoiseLike
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.reader import checked, list_variables, load
+from pyctrex.io.reader import checked
+from pyctrex.io.reading import ReadOptions
 from pyctrex.io.recordings import Recording, is_recording, read_recording
-from pyctrex.io.source import locate
+from pyctrex.io.source import locate, read_unchecked
 from pyctrex.io.table import Table, narrow, position
 
 SPEEDS = {"sound": 343.0, "SigMF": 299_792_458.0}
@@ -53,9 +53,8 @@ class Inputs:
 
     def _load(self, source: str, table: Table | None = None) -> Table:
         """Read a table, less those columns of ``--drop`` that it has; numbers are FILE's only."""
-        path, wanted = locate(source)
         if table is None:
-            table = load(path, list_variables(path, self._options), wanted)
+            table = read_unchecked(source, self._options)
         unwanted = []
         for entry in self._args.drop:
             names = [name.strip() for name in entry.split(",")]

@@ -100,6 +100,10 @@ _FLAGS = {
     "Pass an integer seed": "Leave out --r-seed",
     "pass snr": "pass --snr",
 }
+_BOTH_FILES = (
+    " (--header and --skip-rows apply to both files; --y-header, --no-y-header and --y-skip-rows "
+    "set them for Y_FILE alone)"
+)
 
 
 def register(subparsers: arguments.Subparsers) -> None:
@@ -158,7 +162,13 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("selector (the arguments of pyctrex.trex and find_signals)")
     for name, settings in _SELECTOR_OPTIONS.items():
         group.add_argument(_flag(name), dest=name, **settings)
-    arguments.add_reader_options(parser)
+    group = arguments.add_reader_options(parser)
+    group.add_argument(
+        "--y-header", action=argparse.BooleanOptionalAction, help="--header for Y_FILE alone"
+    )
+    group.add_argument(
+        "--y-skip-rows", type=arguments.count, metavar="N", help="--skip-rows for Y_FILE alone"
+    )
 
 
 def _flag(name: str) -> str:
@@ -168,21 +178,34 @@ def _flag(name: str) -> str:
 def read_study(args: argparse.Namespace) -> "Study":
     """Read the files, once it is clear that the result can be saved."""
     from pyctrex.cli.output import check_destinations
-    from pyctrex.io.options import ReadOptions
+    from pyctrex.io.errors import DataFileError
+    from pyctrex.io.reading import ReadOptions
     from pyctrex.io.study import read_study
 
     check_destinations(args, [source for source in (args.x_file, args.y_file) if source])
-    return read_study(
-        args.x_file,
-        args.y_file,
-        ReadOptions(**arguments.reader_options(args)),
-        response=args.response,
-        drop=args.drop,
-        covariates=args.covariates,
-        sample_weight=args.sample_weight,
-        row_groups=args.row_groups,
-        center=args.center is not False,
-    )
+    options = ReadOptions(**arguments.reader_options(args))
+    given = {"header": args.y_header, "skip_rows": args.y_skip_rows}
+    for_y = {name: value for name, value in given.items() if value is not None}
+    if for_y and args.y_file is None:
+        raise ValueError("--y-header and --y-skip-rows need a Y_FILE")
+    try:
+        return read_study(
+            args.x_file,
+            args.y_file,
+            options,
+            replace(options, **for_y),
+            response=args.response,
+            drop=args.drop,
+            covariates=args.covariates,
+            sample_weight=args.sample_weight,
+            row_groups=args.row_groups,
+            center=args.center is not False,
+        )
+    except DataFileError as error:
+        is_given = options.header is not None or options.skip_rows
+        if args.y_file and (is_given or re.search("--(header|skip-rows)", str(error))):
+            raise DataFileError(f"{error}".removesuffix(".") + _BOTH_FILES) from error
+        raise
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError, cell_fault, quote
-from pyctrex.io.grid.cells import are_labels, parse_number
+from pyctrex.io.grid.cells import is_name, parse_number
 from pyctrex.io.reading import Reading
-from pyctrex.io.table import Table, describe_shape
+from pyctrex.io.table import Flaw, Table, describe_shape
 
 NUMERIC_KINDS = "biufc"
 CATEGORIES, DATES = "a factor or categories", "dates or times"
@@ -41,7 +41,7 @@ def from_array(
             + describe_shape(values.shape)
         )
     flaws = {
-        j: cell_fault(source, i + 1, j + 1, header[j] if header else None, problem)
+        j: Flaw(cell_fault(source, i + 1, j + 1, header[j] if header else None, problem))
         for i, j, problem in _non_finite(values)
     }
     names = tuple(header) if header else None
@@ -84,26 +84,27 @@ def from_columns(
     if not columns:
         raise DataFileError(f"{reading.source} has no columns")
     first = columns[0].cells
-    if len(columns) > 1 and all(isinstance(c, str) for c in first) and are_labels(first.tolist()):
+    are_names = all(isinstance(cell, str) and is_name(cell) for cell in first)
+    if len(columns) > 1 and are_names and len(set(first)) == len(first):
         reading.note_row_names(columns[0].name, sure=False)
         columns, row_names = columns[1:], first.tolist()
     is_complex = any(column.cells.dtype.kind == "c" for column in columns)
     reading.spend((16 if is_complex else 8) * len(first) * len(columns))
     reading.note_logical([column.name for column in columns if column.cells.dtype == bool])
-    numbers, flaws, doubts = [], {}, {}
+    numbers, rows, problems = zip(*map(_as_numbers, columns), strict=True)
+    table = from_array(reading, np.column_stack(numbers), [c.name for c in columns], row_names)
+    flaws = dict(table._flaws)
     for j, column in enumerate(columns):
-        values, row, problem = _as_numbers(column)
-        numbers.append(values)
-        if problem:
-            flaws[j] = cell_fault(reading.source, row + 1, j + 1, column.name, problem)
+        fault, doubt = flaws[j].fault if j in flaws else None, None
+        if problems[j]:
+            fault = cell_fault(reading.source, rows[j] + 1, j + 1, column.name, problems[j])
         elif column.kind == CATEGORIES:
-            doubts[j] = "is a factor with two labels, which were read as numbers"
-        elif column.cells.dtype.kind not in NUMERIC_KINDS and values.dtype.kind != "c":
-            doubts[j] = "is text, which was read as numbers"
-    names = [column.name for column in columns]
-    table = from_array(reading, np.column_stack(numbers), names, row_names)
-    texts = {j: partial(_as_labels, columns[j]) for j in (*flaws, *doubts)}
-    return replace(table, _flaws={**table._flaws, **flaws}, _doubts=doubts, _texts=texts)
+            doubt = "is a factor with two labels, which were read as numbers"
+        elif column.cells.dtype.kind not in NUMERIC_KINDS and numbers[j].dtype.kind != "c":
+            doubt = "is text, which was read as numbers"
+        if problems[j] or doubt:
+            flaws[j] = Flaw(fault, doubt, partial(_as_labels, column))
+    return replace(table, _flaws=flaws)
 
 
 def _as_labels(column: Column) -> tuple[list[str | None], bool]:

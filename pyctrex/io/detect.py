@@ -5,13 +5,13 @@ import re
 import zipfile
 
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.grid.decoding import marked_encoding
 from pyctrex.io.reading import Reading
 
 _SAVE = "save the data as CSV, TSV, .npy, .npz, .mat, .rds, .RData, .rda, .parquet or .xlsx"
 _RECORDING = "not a table; `pyctrex doa` reads it"
 _PICKLE = f"a pickle, which is never loaded; {_SAVE}"
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
+SOUND = rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|fLaC[\0\x80]|OggS\0|FORM....AIF"
 
 # Patterns for the first bytes. A format is the name of its module in pyctrex.io.formats.
 _FORMATS = {
@@ -22,9 +22,9 @@ _FORMATS = {
     rb"RD[XAB][23]\r?\n|X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n": "r",
 }
 _REFUSED = {
-    rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91": f"a WAV recording, {_RECORDING}",
+    SOUND: f"a FLAC, Ogg, AIFF or WAV recording, {_RECORDING}",
     rb'\s*\{.*"core:\w+"|[^\0]*\.sigmf-(meta|data)\0': f"a SigMF recording, {_RECORDING}",
-    rb"fLaC[\0\x80]|OggS\0|ID3[\2-\4]|FORM....AIF": "sound; `pyctrex doa` reads WAV recordings",
+    rb"ID3[\2-\4]": "MP3 sound; `pyctrex doa` reads WAV recordings",
     rb"Octave-1-[LB]": "in Octave's binary format; write it with save -v7",
     rb"# Created by Octave": "in Octave's text format; write it with save -v7",
     rb"\xd0\xcf\x11\xe0": f"an old .xls workbook, or one with a password; {_SAVE}",
@@ -40,12 +40,18 @@ _REFUSED_NAMES = {
     rb".*\.sigmf(-\w+|\.\w+)?$": f"a SigMF recording, {_RECORDING}",
     rb".*\.(pkl|pickle|joblib|pt)$": _PICKLE,
 }
+# Byte-order marks. UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_ENCODINGS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"\xef\xbb\xbf": "utf-8-sig",
+}
 
 
 def detect_format(file: Reading) -> str:
     """Return the name of the module that reads a file, or say what else the file is."""
-    path, opener = file.path, file.opener()
-    with opener(path, "rb") as stream:
+    path = file.path
+    with file.open() as stream:
         head = stream.read(4096)
     if not head:
         raise DataFileError(f"{path} is empty")
@@ -57,7 +63,7 @@ def detect_format(file: Reading) -> str:
     if what and not name:
         raise DataFileError(f"{path} is {what}")
     is_archive = head.startswith(b"PK\x03\x04")
-    if opener is not open and (is_archive or name not in ("r", "")):
+    if file.unpacker and (is_archive or name not in ("r", "")):
         raise DataFileError(f"{path} is packed; unpack it, as only text and R files are read so")
     if name != "npy":  # which is memory-mapped
         file.check_size(path.stat().st_size)
@@ -66,6 +72,13 @@ def detect_format(file: Reading) -> str:
     if not name and b"\0" in head and not marked_encoding(head):
         raise DataFileError(f"{path} is in a binary format that is not known; {_SAVE}")
     return name or "text"
+
+
+def marked_encoding(head: bytes) -> str:
+    """Return the Unicode encoding that a byte-order mark or the zero bytes of UTF-16 reveal."""
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    is_wide = max(even, odd) > max(len(head) / 8, 4 * min(even, odd))
+    return _look_up(_ENCODINGS, head) or ("utf-16-be" if even > odd else "utf-16-le") * is_wide
 
 
 def _look_up(patterns: dict[bytes, str], head: bytes) -> str:

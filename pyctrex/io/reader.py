@@ -1,25 +1,19 @@
 """The one entry to all file formats."""
 
-import importlib
 import os
 import re
 import shlex
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from pyctrex._utils.display import printable
 from pyctrex._utils.inputs import warn
-from pyctrex.io.detect import detect_format
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.grid.layout import INDEX_NAME
-from pyctrex.io.options import MAX_BYTES, ReadOptions
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable, choose, locate
-from pyctrex.io.table import Key, Table, listed, narrow
+from pyctrex.io.reading import MAX_BYTES, ReadOptions
+from pyctrex.io.source import read_unchecked
+from pyctrex.io.table import Key, Table, changed, listed, narrow
 
 _FEWEST_COUNTED_ROWS = 10
 _KEY_NAME = re.compile(r"(?i:index|(.*[ ._])?id)|.*[a-z]I[Dd]")  # as in sample_id and sampleID
@@ -93,40 +87,25 @@ def read_data(
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be the path of a file, not {type(source).__name__}")
     options = ReadOptions(header, delimiter, decimal, encoding, skip_rows, max_bytes)
-    path, wanted = locate(source)
-    table = load(path, list_variables(path, options), wanted)
+    table = read_unchecked(source, options)
     return checked(narrow(table, None if columns is None else listed(columns), listed(drop)))
-
-
-def list_variables(path: Path, options: ReadOptions) -> list[Variable]:
-    """Return all that can be asked for in a file."""
-    with _blaming(path):
-        name = detect_format(Reading(path, options))
-        module = importlib.import_module(f"pyctrex.io.formats.{name}")
-        return list(module.variables(Reading(path, options)))
-
-
-def load(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
-    """Load one of a file's variables. Its cells have yet to be :func:`checked`."""
-    with _blaming(path):
-        return choose(path, variables, wanted)
 
 
 def checked(table: Table) -> Table:
     """Name the first cell that is not a finite number, or else warn of doubtful columns."""
-    for j, flaw in table._flaws.items():
-        if len(table.columns) > 1:
-            flaw += (
-                f". {'Otherwise mend' if '(--' in flaw else 'Mend'} it, or {_drop_hint(table, j)}"
-            )
-        more = len(table._flaws) - 1
-        raise DataFileError(flaw + (f" (other columns with faults: {more})" if more else ""))
-    notes = []
-    for j, doubt in {**_doubt_indexes(table), **(table._doubts or {})}.items():
-        hint = f"; if it is not a variable, {_drop_hint(table, j)}" * (len(table.columns) > 1)
+    has_others, notes = len(table.columns) > 1, []
+    faults = {j: flaw.fault for j, flaw in table._flaws.items() if flaw.fault}
+    for j, fault in faults.items():
+        mend = "Otherwise mend" if "(--" in fault else "Mend"
+        fault += f". {mend} it, or {_drop_hint(table, j)}" * has_others
+        more = len(faults) - 1
+        raise DataFileError(fault + (f" (other columns with faults: {more})" if more else ""))
+    doubts = _doubt_indexes(table) | {j: flaw.doubt for j, flaw in table._flaws.items()}
+    for j, doubt in doubts.items():
+        hint = f"; if it is not a variable, {_drop_hint(table, j)}" * has_others
         notes.append(f"column {table.columns[j]!r} {doubt}{hint}")
         warn(printable(f"{table.source}: {notes[-1]}"))
-    return replace(table, notes=(*table.notes, *notes), _doubts=None, _texts=None)
+    return changed(table, notes=(*table.notes, *notes), _flaws={})
 
 
 def _drop_hint(table: Table, j: int) -> str:
@@ -147,23 +126,6 @@ def _doubt_indexes(table: Table) -> dict[int, str]:
     numbers, rises = first.real, (first.real[1:] > first.real[:-1]).all()
     if numbers.min() in (0, 1) and numbers.max() == int(numbers.min()) + len(numbers) - 1:
         return {0: "only counts the rows", **doubts}
-    if _KEY_NAME.fullmatch(names[0]) or (rises and names[0] in ("", "x0", "X", "V1")):
+    if _KEY_NAME.fullmatch(names[0]) or (rises and names[0] in ("", "x0", "X", "V1", "Row", "#")):
         return {0: "looks like row numbers", **doubts}
     return doubts
-
-
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    """Give one kind of error for the many kinds that libraries raise on a damaged file."""
-    try:
-        yield
-    except (DataFileError, ImportError, MemoryError, PermissionError, Warning):
-        raise
-    except NotImplementedError as error:
-        raise DataFileError(
-            f"{path} holds a kind of object that cannot be read ({error}); "
-            "save the data in a file of its own"
-        ) from error
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"[:200]
-        raise DataFileError(f"{path} is damaged or cannot be read ({cause})") from error

@@ -1,30 +1,77 @@
-"""One file, or one variable in it, while it is read: its bytes, its size limit and its notes."""
+"""One file, or one variable in it, while it is read: its options, bytes, size limit and notes."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyctrex._utils import inputs
+from pyctrex._utils.checks import check_choice, check_flag, check_int
 from pyctrex._utils.display import printable
+from pyctrex._utils.inputs import warn
 from pyctrex._utils.memory import require_memory
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.source import Variable, join_names
-from pyctrex.io.table import Table, preview
+from pyctrex.io.table import Table, changed, describe_shape, preview
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {
+MAX_BYTES = 2 * 2**30
+BLOCK = 2**18  # bytes or characters that are handled at once
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17)": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
 _WAY_OUT = "Save it as .npy, which is memory-mapped at any size"
-BLOCK = 2**19  # bytes or characters that are handled at once
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of :func:`pyctrex.read_data` that the format readers need."""
+
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int = 0
+    max_bytes: int = MAX_BYTES
+
+    def __post_init__(self) -> None:
+        check_int("skip_rows", self.skip_rows, 0)
+        check_int("max_bytes", self.max_bytes, 1)
+        if self.header is not None:
+            object.__setattr__(self, "header", check_flag("header", self.header))
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        if self.delimiter is not None and (
+            not isinstance(self.delimiter, str) or len(self.delimiter) != 1
+        ):
+            raise ValueError(f"delimiter must be one character, not {self.delimiter!r}")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise ValueError(f"encoding {self.encoding!r} is unknown; try 'cp1252'") from None
+
+
+class Variable(NamedTuple):
+    """Something in a file that can be asked for by name."""
+
+    name: str  # with colons between the levels of nesting; empty where a format has no names
+    shape: tuple[int, ...] | str  # or, if it holds no numbers, what it is instead
+    load: Callable[[], Table] | None = None  # None if it holds no numbers
+    is_part: bool = False  # of a data frame or a fitted model, and so not the obvious choice
+
+    def __str__(self) -> str:
+        shape = self.shape if isinstance(self.shape, str) else describe_shape(self.shape)
+        return f"{self.name} ({shape})" if self.name else shape
+
+
+def join_names(*names: object) -> str:
+    """Join a file and the levels of a nested variable, as a user writes them."""
+    return ":".join(str(name) for name in names if name != "")
 
 
 class Reading:
@@ -34,6 +81,9 @@ class Reading:
         self.path, self.options, self.source = path, options, join_names(path, name)
         self.notes: list[str] = []
         self._spent, self._row_names_header = 0, ""
+        with path.open("rb") as stream:
+            head = stream.read(10)
+        self.unpacker = next((_UNPACKERS[s] for s in _UNPACKERS if re.match(s, head)), None)
 
     def variable(
         self, name: str, shape: tuple[int, ...] | str, read: Callable[..., Table], *arguments: Any
@@ -43,7 +93,7 @@ class Reading:
         def load() -> Table:
             reading = Reading(self.path, self.options, name)
             table, header = read(reading, *arguments), reading._row_names_header
-            return replace(table, notes=tuple(reading.notes), _row_names_header=header)
+            return changed(table, notes=tuple(reading.notes), _row_names_header=header)
 
         return Variable(name, shape, load)
 
@@ -51,7 +101,7 @@ class Reading:
         """Record a decision, and warn of it too unless the file settles it."""
         self.notes.append(message)
         if not sure:
-            inputs.warn(printable(f"{self.source}: {message}"))
+            warn(printable(f"{self.source}: {message}"))
 
     def note_row_names(self, name: str, *, sure: bool) -> None:
         """Record that the first column is not a variable."""
@@ -83,29 +133,24 @@ class Reading:
         with zipfile.ZipFile(self.path) as archive:
             self.spend(sum(member.file_size for member in archive.infolist()))
 
-    def opener(self) -> Callable[..., Any]:
-        """Return `open`, or its like for a file that is packed with gzip, bzip2 or xz."""
-        with self.path.open("rb") as stream:
-            head = stream.read(10)
-        return next((_OPENERS[start] for start in _OPENERS if re.match(start, head)), open)
+    def open(self, mode: str = "rb", **settings: Any) -> Any:
+        """Open the file, and unpack it on the way if it is packed with gzip, bzip2 or xz."""
+        return (self.unpacker or open)(self.path, mode, **settings)
 
     def blocks(self) -> Iterator[bytes]:
         """Yield the unpacked content in pieces, and stop at the limit."""
-        size, opener = self.path.stat().st_size, self.opener()
-        if opener is gzip.open:
+        if self.unpacker is gzip.open:
             with self.path.open("rb") as stream:
-                stream.seek(size - 4)
+                size = stream.seek(-4, 2) + 4
                 declared = int.from_bytes(stream.read(4), "little")
             # Deflate shrinks at most 1032-fold. A larger figure is the end of a cut-off file.
             self.check_size(declared if declared <= 1032 * size else 0)
-        with opener(self.path, "rb") as stream:
+        with self.open() as stream:
             while block := stream.read(BLOCK):
                 self.check_size(stream.tell())
                 yield block
 
 
-def _in_units(size: float) -> str:
-    for unit, scale in (("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10)):
-        if size >= scale:
-            return f"{size / scale:.4g} {unit}"
-    return f"{size:.0f} bytes"
+def _in_units(size: int) -> str:
+    power = min(max(int(size).bit_length() - 1, 0) // 10, 3)
+    return f"{size / 1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB')[power]}"

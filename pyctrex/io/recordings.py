@@ -10,13 +10,11 @@ import numpy as np
 from pyctrex._utils.extras import require
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array
+from pyctrex.io.detect import SOUND
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.options import MAX_BYTES
+from pyctrex.io.reading import MAX_BYTES
 from pyctrex.io.source import locate
 
-_SOUND = re.compile(
-    rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|fLaC[\0\x80]|OggS\0|FORM....AIF", re.DOTALL
-)
 _SIGMF = re.compile(r"\.sigmf(-meta|-data|-collection|\.gz|\.xz|\.zip)?$")
 
 
@@ -43,7 +41,7 @@ class Recording(NamedTuple):
 def is_recording(path: Path) -> bool:
     """Tell whether a file is for `read_recording`."""
     with path.open("rb") as file:
-        return bool(_SIGMF.search(path.name) or _SOUND.match(file.read(16)))
+        return bool(_SIGMF.search(path.name) or re.match(SOUND, file.read(16), re.DOTALL))
 
 
 def read_recording(source: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Recording:

@@ -1,47 +1,19 @@
 """Resolve ``FILE`` or ``FILE:variable`` to one table."""
 
+import importlib
 import math
 import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from pyctrex.io.detect import detect_format
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.table import Table, describe_shape, narrow, preview
+from pyctrex.io.reading import Reading, ReadOptions, Variable, join_names
+from pyctrex.io.table import Table, narrow, preview
 
 _MOST_LISTED = 30
-
-
-@dataclass(frozen=True)
-class Variable:
-    """Something in a file that can be asked for by name.
-
-    Attributes
-    ----------
-    name : str
-        Levels of nesting are joined by colons. It is empty where a format has no names.
-    shape : tuple of int, or str
-        The shape or, if the variable holds no numbers, what it is instead.
-    load : callable or None
-        Reads it. None if it holds no numbers.
-    is_part : bool
-        Whether it lies inside a data frame or a fitted model, and so is not the obvious choice.
-    """
-
-    name: str
-    shape: tuple[int, ...] | str
-    load: Callable[[], Table] | None = None
-    is_part: bool = False
-
-    def __str__(self) -> str:
-        shape = self.shape if isinstance(self.shape, str) else describe_shape(self.shape)
-        return f"{self.name} ({shape})" if self.name else shape
-
-
-def join_names(*names: object) -> str:
-    """Join a file and the levels of a nested variable, as a user writes them."""
-    return ":".join(str(name) for name in names if name != "")
 
 
 def locate(source: str | os.PathLike[str]) -> tuple[Path, str]:
@@ -56,10 +28,23 @@ def locate(source: str | os.PathLike[str]) -> tuple[Path, str]:
     raise FileNotFoundError(f"{text}: no such file")
 
 
+def read_unchecked(source: str | os.PathLike[str], options: ReadOptions) -> Table:
+    """Read a table in which columns may have flaws, to be left out or else ``checked``."""
+    path, wanted = locate(source)
+    return choose(path, list_variables(path, options), wanted)
+
+
+def list_variables(path: Path, options: ReadOptions) -> list[Variable]:
+    """Return all that can be asked for in a file."""
+    with _blaming(path):
+        file = Reading(path, options)
+        module = importlib.import_module(f"pyctrex.io.formats.{detect_format(file)}")
+        return list(module.variables(file))
+
+
 def choose(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
-    """Load the variable named ``wanted`` or, without a name, the only candidate."""
-    exact = [variable for variable in variables if wanted and variable.name == wanted]
-    if exact:
+    """Load the variable or column named ``wanted`` or, without a name, the only candidate."""
+    if exact := [variable for variable in variables if wanted and variable.name == wanted]:
         return _load(path, exact[0])
     for spelling in (wanted, re.sub(r"[$/]", ":", wanted), re.sub(r"[$/.]", ":", wanted)):
         matches = [v for v in variables if spelling and f":{v.name}".endswith(f":{spelling}")]
@@ -72,11 +57,10 @@ def choose(path: Path, variables: Sequence[Variable], wanted: str) -> Table:
 
 
 def _only_table(path: Path, variables: Sequence[Variable], column: str) -> Table:
-    tables = [variable for variable in variables if variable.load]
-    tables = [variable for variable in tables if not variable.is_part] or tables
     if len(variables) > _MOST_LISTED:
         variables = sorted(variables, key=_prominence, reverse=True)
-        tables.sort(key=_prominence, reverse=True)
+    tables = [variable for variable in variables if variable.load]
+    tables = [variable for variable in tables if not variable.is_part] or tables
     listing = preview(variables, _MOST_LISTED) or "nothing"
     if not tables:
         raise DataFileError(f"{path} holds no numeric vector, matrix or table; it holds {listing}")
@@ -98,4 +82,18 @@ def _load(path: Path, variable: Variable) -> Table:
         what, _, advice = str(variable.shape).partition(";")
         source = join_names(path, variable.name)
         raise DataFileError(f"{source} is {what}, not numbers{advice and ';'}{advice}")
-    return variable.load()
+    with _blaming(path):
+        return variable.load()
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Give one kind of error for the many kinds that libraries raise on a damaged file."""
+    try:
+        yield
+    except (DataFileError, ImportError, MemoryError, PermissionError, Warning):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"[:200]
+        what = "uses a feature that" if isinstance(error, NotImplementedError) else "is damaged or"
+        raise DataFileError(f"{path} {what} cannot be read ({cause})") from error

@@ -1,7 +1,6 @@
 """Read the predictors, the response and the row arguments, from one file or two."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from pyctrex._utils.inputs import row_clash, warn
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.reader import checked, list_variables, load
-from pyctrex.io.source import locate
-from pyctrex.io.table import Table, describe_shape, narrow, preview
+from pyctrex.io.reader import checked
+from pyctrex.io.reading import ReadOptions
+from pyctrex.io.source import choose, list_variables, locate, read_unchecked
+from pyctrex.io.table import Table, changed, describe_shape, narrow, preview
 
 
 class Study(NamedTuple):
@@ -27,6 +26,7 @@ def read_study(
     x_source: str,
     y_source: str | None,
     options: ReadOptions,
+    y_options: ReadOptions,
     *,
     response: str | None = None,
     drop: Sequence[str] = (),
@@ -45,7 +45,7 @@ def read_study(
         X, Y = _from_one_file(x_source, response, options)
         beside = X
     else:
-        X, beside = _read(x_source, options), _read(y_source, options)
+        X, beside = read_unchecked(x_source, options), read_unchecked(y_source, y_options)
         Y = narrow(beside, None if response is None else [response])
     left_out = [name for entry in drop for name in _names_in(X, entry)]
     if X.source == Y.source and Y.header and Y.columns[0] in X.columns and y_source is not None:
@@ -75,9 +75,9 @@ def read_study(
             f"pick one with --response from: {preview(Y.columns)}"
         )
     Y = checked(Y)
-    y = replace(Y, values=np.asarray(Y).ravel())
+    y = changed(Y, values=np.asarray(Y).ravel())
     _check_rows(X, Y, len(y))
-    X = X if len(X.shape) == 2 else replace(X, values=X.values[:, None])
+    X = X if len(X.shape) == 2 else changed(X, values=X.values[:, None])
     return Study(X, y, rows)
 
 
@@ -101,20 +101,15 @@ def _coded(columns: Sequence[Table], center: bool) -> Table:
     return Table(values, columns[0].source, tuple(name for name, _ in coded))
 
 
-def _read(source: str, options: ReadOptions) -> Table:
-    path, wanted = locate(source)
-    return load(path, list_variables(path, options), wanted)
-
-
 def _from_one_file(source: str, response: str | None, options: ReadOptions) -> tuple[Table, Table]:
     path, wanted = locate(source)
     variables = list_variables(path, options)
     others = [v for v in variables if response not in (v.name, v.name.rpartition(":")[2])]
     if response and len(others) < len(variables) and any(v.load for v in others):
-        X = load(path, others, wanted)
+        X = choose(path, others, wanted)
         if response not in (X.header or ()):
-            return X, load(path, variables, response)
-    table = load(path, variables, wanted)
+            return X, choose(path, variables, response)
+    table = choose(path, variables, wanted)
     if response is None:
         raise DataFileError(
             "name the response with --response, or give a second file that holds it; "

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +14,30 @@ from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.io.errors import DataFileError
 
 Key = str | int
+
+
+class Flaw(NamedTuple):
+    """What speaks against a column. It counts only if the column is wanted."""
+
+    fault: str | None  # its first unusable cell, which is an error
+    doubt: str | None = None  # which is a warning
+    texts: Callable[[], tuple[list[str | None], bool]] | None = None  # and whether they are labels
+
+
+class _RowNames:
+    """A field that may be set to one text with a CR after each name, and splits it on first use.
+
+    In a tall table a string for each row would take more time and memory than the numbers do.
+    """
+
+    def __set__(self, table: "Table", names: tuple[str, ...] | str | None) -> None:
+        vars(table)["row_names"] = names
+
+    def __get__(self, table: "Table | None", owner: type) -> tuple[str, ...] | None:
+        stored = {} if table is None else vars(table)
+        if isinstance(names := stored.get("row_names"), str):
+            stored["row_names"] = tuple(names.split("\r")[:-1]) or None
+        return stored.get("row_names")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,14 +61,9 @@ class Table:
     values: Any
     source: str
     header: tuple[str, ...] | None = None
-    row_names: tuple[str, ...] | None = None
-    # The first fault in each unusable column. It is an error only if that column is wanted.
-    _flaws: Mapping[int, str] = field(default_factory=dict)
+    row_names: _RowNames = _RowNames()
+    _flaws: Mapping[int, Flaw] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    # Likewise, a doubt about a column is a warning only if that column is wanted.
-    _doubts: Mapping[int, str] | None = None
-    # For such columns: what gives their cells as text, and whether those are labels.
-    _texts: Mapping[int, Callable[[], tuple[list[str | None], bool]]] | None = None
     _row_names_header: str = ""
 
     @property
@@ -79,14 +98,14 @@ class Table:
 
     def labels(self, column: Key) -> list[str | None]:
         """Return a column as text, with None where it is missing. It need not hold numbers."""
-        if read := (self._texts or {}).get(position(self, column)):
-            return read()[0]
+        if (flaw := self._flaws.get(position(self, column))) and flaw.texts:
+            return flaw.texts()[0]
         return [str(value) if value == value else None for value in self[column].tolist()]
 
     def is_text(self, column: Key) -> bool:
         """Whether a column holds text, categories or dates, and so no magnitudes."""
-        read = (self._texts or {}).get(position(self, column))
-        return bool(read and read()[1])
+        flaw = self._flaws.get(position(self, column))
+        return bool(flaw and flaw.texts and flaw.texts()[1])
 
     @overload
     def __getitem__(self, key: Key) -> Array: ...
@@ -107,7 +126,7 @@ class Table:
             table = narrow(self, listed(columns))
         rows = np.atleast_1d(np.arange(len(self))[rows])
         names = self.row_names and tuple(self.row_names[i] for i in rows)
-        return replace(table, values=table.values[rows], row_names=names)
+        return changed(table, values=table.values[rows], row_names=names)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -120,6 +139,11 @@ class Table:
         size = f"{describe_shape(self.shape)} {self.values.dtype}"
         lines = [f"<Table {self.source}: {size}; {preview(self.columns)}>", *self.notes]
         return "\n  ".join(map(printable, lines))
+
+
+def changed(table: Table, **changes: Any) -> Table:
+    """Return a copy with other fields, without splitting its row names."""
+    return replace(table, **{"row_names": vars(table)["row_names"], **changes})
 
 
 def listed(keys: Key | Sequence[Key]) -> list[Key]:
@@ -175,15 +199,6 @@ def narrow(table: Table, columns: Sequence[Key] | None = None, drop: Sequence[Ke
     index: slice | IntArray = slice(kept[0], kept[-1] + 1) if adjacent else np.array(kept)
     matrix = table.values if len(table.shape) > 1 else table.values[:, None]
     moved = {old: new for new, old in enumerate(kept)}
-
-    def follow(by_column: Mapping[int, Any] | None) -> dict[int, Any]:
-        return {moved[j]: item for j, item in (by_column or {}).items() if j in moved}
-
-    return replace(
-        table,
-        values=matrix[:, index],
-        header=tuple(table.columns[j] for j in kept),
-        _flaws=follow(table._flaws),
-        _doubts=follow(table._doubts),
-        _texts=follow(table._texts),
-    )
+    flaws = {moved[j]: flaw for j, flaw in table._flaws.items() if j in moved}
+    header = tuple(table.columns[j] for j in kept)
+    return changed(table, values=matrix[:, index], header=header, _flaws=flaws)

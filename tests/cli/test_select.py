@@ -137,6 +137,25 @@ def test_an_empty_selection_still_records_the_run(select):
     assert (row["name"], row["seed"]) == ("", "5")
 
 
+@pytest.mark.parametrize(
+    ("x_top", "y_top", "tried", "way_out"),
+    [
+        ("numbers", "", "--header", "--header --no-y-header"),
+        ("", "numbers", "", "--y-header"),
+        ("", "numbers", "--header", "--y-header"),
+        ("notes", "", "--skip-rows 2", "--skip-rows 2 --y-skip-rows 0"),
+        ("", "notes", "--skip-rows 2", "--y-skip-rows 2"),
+    ],
+)
+def test_two_files_of_different_kinds(select, capsys, expected, x_top, y_top, tried, way_out):
+    for name, top, values in (("a.csv", x_top, DATA.X), ("b.csv", y_top, DATA.y[:, None])):
+        tops = {"": "", "numbers": ",".join(map(str, values[-1])), "notes": "2024\n17"}
+        np.savetxt(name, values, delimiter=",", header=tops[top], comments="")
+    assert main(["select", "a.csv", "b.csv", *tried.split()]) == 2
+    assert "--y-header, --no-y-header and --y-skip-rows" in capsys.readouterr().err
+    assert select(f"a.csv b.csv --seed 1 {way_out}")["selected"] == expected.selected.tolist()
+
+
 def test_a_warning_is_one_line(capsys):
     Path("titled.csv").write_text("My study\n" + Path("X.csv").read_text())
     assert main(["select", "titled.csv", "y.npy"]) == 0
@@ -156,6 +175,7 @@ def test_a_warning_is_one_line(capsys):
         ("row.npy y.npy", "transpose"),
         ("X.csv reversed.csv", "different orders"),
         ("X.npy y.npy --method trex+XY", "trex+DA+BT"),
+        ("X.csv --response 0 --y-header", "need a Y_FILE"),
         ("X.npy y.npy --K 0", "K must be"),
         ("X.npy y.npy --max-bytes 0", "max_bytes"),
         ("X.npy y.npy --output out.xls", ".csv or .json"),

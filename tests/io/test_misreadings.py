@@ -199,3 +199,34 @@ def test_cbind_without_quotes(read_text):
     with pytest.warns(UserWarning, match="has no name"):
         table = read_text("\t\ty\n1\t0.5\t2\t3\n2\t1.5\t4\t5\n")
     assert table.columns == ["x0", "x1", "y"]
+
+
+def test_the_first_of_a_column_of_quoted_numbers_is_data(read_text):
+    text = pd.Series(FRACTIONS[:, 0]).to_csv(index=False, header=False, decimal=",")
+    assert_array_equal(read_text(text), FRACTIONS[:, :1])
+    with pytest.warns(UserWarning, match="row 1 .* read as names"):
+        assert read_text('"400"\n"0.5"\n"1.5"\n').columns == ["400"]
+
+
+def test_a_required_header_under_that_of_savetxt(read_text):
+    text = "# a,b\n" + text_of(*FRACTIONS[:, :2])
+    with pytest.warns(UserWarning, match="comment above it holds them, leave out header=True"):
+        read_text(text, header=True)
+    assert_array_equal(read_text(text), FRACTIONS[:, :2])
+
+
+def test_the_names_of_pandas_above_a_row_that_is_evenly_spaced_too(read_text):
+    with pytest.warns(UserWarning, match="read as names"):
+        table = read_text(text_of([0, 1, 2], [0.5, 1, 1.5], [3, 2, 7]))
+    assert (table.columns, len(table)) == (["0", "1", "2"], 2)
+
+
+def test_a_title_above_a_header_of_one_numbered_column(read_text):
+    with pytest.warns(UserWarning, match="title"):
+        table = read_text('Results\n"400"\n"2",0.5\n"12",1.5\n')
+    assert (table.columns, table.row_names) == (["400"], ("2", "12"))
+
+
+def test_rising_numbers_under_the_name_row_are_doubted(read_text):
+    with pytest.warns(UserWarning, match="'Row' looks like row numbers"):
+        read_text(text_of(["Row", "a"], *zip(range(1, 60, 2), FRACTIONS[:, 0], strict=True)))

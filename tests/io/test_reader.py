@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from pyctrex.io import read_data
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.reader import list_variables, load
+from pyctrex.io.reading import ReadOptions
+from pyctrex.io.source import read_unchecked
 from pyctrex.io.table import narrow
 
 FRAME = pd.DataFrame(np.zeros((2000, 2)), columns=["a", "y"])
@@ -189,7 +189,7 @@ def test_labels_of_any_column(tmp_path, name):
     frame = pd.DataFrame({"subject": subjects, "visit": [None, 2.5] * 110, "y": 0.5})
     write = {"d.csv": frame.to_csv, "d.xlsx": frame.to_excel, "d.parquet": frame.to_parquet}[name]
     write(tmp_path / name, index=False)
-    table = load(tmp_path / name, list_variables(tmp_path / name, ReadOptions()), "")
+    table = read_unchecked(tmp_path / name, ReadOptions())
     assert table.labels("subject") == subjects
     assert narrow(table, ["visit"]).labels(0) == [None, "2.5"] * 110
     assert [table.is_text(column) for column in table.columns] == [True, False, False]

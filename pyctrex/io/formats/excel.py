@@ -1,14 +1,13 @@
 """Excel workbooks (.xlsx), through openpyxl. Each sheet is a variable."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from pyctrex._utils.extras import require
-from pyctrex.io.grid.body import Body
-from pyctrex.io.grid.cells import Row, is_number, sample
-from pyctrex.io.grid.layout import find_layout
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable
+from pyctrex.io.grid.body import Grid
+from pyctrex.io.grid.cells import Row, is_number
+from pyctrex.io.reading import Reading, Variable
 from pyctrex.io.table import Table
 
 _BYTES_PER_CELL = 64  # as a Python string
@@ -45,14 +44,10 @@ def _describe(file: Reading, name: str, cells: Cells) -> Variable:
 
 
 def _load(reading: Reading, cells: Cells, width: int) -> Table:
-    def row(number: int) -> Row:
-        filled = cells[number]
-        return Row(number, [filled.get(j, "") for j in range(max(width, max(filled) + 1))])
+    def rows(skip: int) -> Iterator[Row]:
+        for number, row in cells.items():
+            if number > skip:
+                yield Row(number, [row.get(j, "") for j in range(max(width, max(row) + 1))])
 
-    first_cells = (filled.get(0, "") for filled in cells.values())
-    layout = find_layout(reading, list(sample(map(row, cells))), first_cells)
-    numbers = [number for number in cells if number >= layout.first_row]
-    body = Body(reading, layout, len(numbers), map(row, numbers))
-    for number in numbers:
-        body.add_row(row(number))
-    return body.table(lambda: map(row, numbers))
+    grid = Grid(reading, rows, 0)
+    return grid.read(len(cells), rows(grid.layout.skip))

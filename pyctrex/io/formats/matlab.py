@@ -10,8 +10,7 @@ import scipy.io
 from scipy import sparse
 
 from pyctrex.io.build import NUMERIC_KINDS, from_array
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable, join_names
+from pyctrex.io.reading import Reading, Variable, join_names
 from pyctrex.io.table import Table
 
 OBJECT = "a MATLAB object; save a table as a matrix with table2array, or with writetable"

@@ -13,8 +13,7 @@ from pyctrex._utils.numerics import Array
 from pyctrex.io.build import NUMERIC_KINDS
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.formats.matlab import OBJECT, as_table
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable
+from pyctrex.io.reading import Reading, Variable
 from pyctrex.io.table import Table
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyctrex.io.build import DATES, NUMERIC_KINDS, Column, from_array, from_columns
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable
+from pyctrex.io.reading import Reading, Variable
 from pyctrex.io.table import Table
 
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}

@@ -6,8 +6,7 @@ import numpy as np
 
 from pyctrex._utils.extras import require
 from pyctrex.io.build import CATEGORIES, DATES, Column, from_columns
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable
+from pyctrex.io.reading import Reading, Variable
 from pyctrex.io.table import Table, preview
 
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"))

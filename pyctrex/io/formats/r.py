@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from scipy import sparse
 from pyctrex.io.build import CATEGORIES, DATES, Column, from_array, from_columns
 from pyctrex.io.formats import r_objects
 from pyctrex.io.formats.r_objects import LIST, NUMBERS, TEXT, RObject
-from pyctrex.io.reading import Reading
-from pyctrex.io.source import Variable, join_names
+from pyctrex.io.reading import Reading, Variable, join_names
 from pyctrex.io.table import Table
 
 _OTHER = {TEXT: "text", r_objects.FUNCTION: "a function", r_objects.ENVIRONMENT: "an environment"}
@@ -49,7 +47,7 @@ def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[V
             yield Variable(name, f"an R object of class {classes[0]}")
         for key, member in members:
             for inner in _walk(file, join_names(name, key), member, depth + 1):
-                yield replace(inner, is_part=True) if classes else inner
+                yield inner._replace(is_part=True) if classes else inner
     else:
         other = f"an R object of class {classes[0]}" if classes else "an R object"
         yield Variable(name, _OTHER.get(node.kind, other))

@@ -68,7 +68,7 @@ class RObject:
 def parse(file: Reading) -> dict[str, RObject]:
     """Return the objects of a workspace by name, or that of an .rds file under no name."""
     file.spend(size := sum(map(len, file.blocks())))  # measured before any of it is kept
-    with file.opener()(file.path, "rb") as stream:
+    with file.open() as stream:
         data = stream.read(size)
     stack, result = [_Parser(file, data).everything()], None
     while stack:

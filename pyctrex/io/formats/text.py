@@ -1,93 +1,132 @@
-"""CSV, TSV and other delimited text."""
+"""CSV, TSV and other delimited text, read in blocks so that the file is never held in memory."""
 
+import codecs
 import io
 import itertools
-import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from pyctrex.io.grid.body import Body
-from pyctrex.io.grid.cells import Row, sample
-from pyctrex.io.grid.decoding import TextFile
-from pyctrex.io.grid.layout import find_layout
-from pyctrex.io.grid.splitting import (
-    ONE_COLUMN,
-    declared_delimiter,
-    find_delimiter,
-    split_leniently,
-    split_rows,
-)
-from pyctrex.io.reading import BLOCK, Reading
-from pyctrex.io.source import Variable
+import numpy as np
+
+from pyctrex.io.detect import marked_encoding
+from pyctrex.io.errors import DataFileError
+from pyctrex.io.grid import splitting
+from pyctrex.io.grid.body import Grid
+from pyctrex.io.grid.cells import Row
+from pyctrex.io.grid.plain import parse_block
+from pyctrex.io.reading import BLOCK, Reading, Variable
 from pyctrex.io.table import Table
 
+_BYTES_PER_CHARACTER = 64  # of a line, while the first few are split into cells
 _WORTH_ARROW = 2**16  # bytes; a smaller file is read cell by cell sooner than Arrow is imported
 
 
 def variables(file: Reading) -> list[Variable]:
     """Return the one table of a text file."""
-    return [file.variable("", "a table", _load)]
+    return [file.variable("", "a table", lambda reading: _TextFile(reading).load())]
 
 
-def _load(reading: Reading) -> Table:
-    file = TextFile(reading)
-    with file.open() as stream:
-        declared = declared_delimiter(stream.readline(100))
-    start = max(reading.options.skip_rows, 1 if declared else 0)
-    if not (delimiter := reading.options.delimiter or declared):
-        with file.open(start) as stream:
-            delimiter = find_delimiter(reading, stream)
-        if delimiter not in (",", ONE_COLUMN):
-            reading.note(
-                f"cells are separated by {'blanks' if delimiter == ' ' else repr(delimiter)}"
+class _TextFile(Grid):
+    """A grid whose plain rows are read a block at a time."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self._find_encoding()
+        self.delimiter, skip = splitting.find_delimiter(reading, self._lines)
+        super().__init__(reading, self._rows, skip)
+
+    def load(self) -> Table:
+        skip, delimiter = self.layout.skip, self.delimiter
+        # The decimal mark may first show far down. Between commas, a decimal comma is in quotes.
+        marks = ".,".replace(delimiter, "") + '"' * (delimiter == ",")
+        with self._open(skip) as stream:
+            blocks = (block for block in _blocks(stream) if any(mark in block for mark in marks))
+            lines = (s for block in blocks for s in block.split("\n") if any(m in s for m in marks))
+            most_rows = min(self.most_lines - skip, self.size // self.layout.stop + 1)
+            return self.read(most_rows, splitting.split_leniently(lines, delimiter))
+
+    def _find_encoding(self) -> None:
+        reading = self.reading
+        given = marked_encoding(next(reading.blocks())[:4096]) or reading.options.encoding
+        for self.encoding in [given] if given else ["utf-8", "cp1252"]:
+            try:
+                self._measure()
+                break
+            except UnicodeDecodeError as error:
+                near = error.object[max(error.start - 20, 0) : error.end + 20]
+        else:
+            raise DataFileError(
+                f"{reading.source}: the text near {near!r} is not "
+                f"{given or 'UTF-8 or Windows-1252'}; name the right encoding (--encoding)"
             )
+        if not given and self.encoding == "cp1252":
+            doubt = "if names look wrong give encoding (--encoding)"
+            reading.note(f"not UTF-8, so read as Windows-1252; {doubt}", sure=False)
 
-    def rows(skip: int) -> Iterator[Row]:
-        with file.open(skip) as stream:
-            yield from split_rows(reading.source, stream, skip, delimiter)
+    def _measure(self) -> None:
+        """Go through the file once, to test the encoding and to count the bytes and lines."""
+        decoder, unbroken, last = codecs.getincrementaldecoder(self.encoding)(), 0, b"\n"
+        self.size, self.most_lines, self.has_lone_returns = 0, 1, False
+        for block in self.reading.blocks():
+            decoder.decode(block)
+            codes, last = np.frombuffer(last + block, np.uint8), block[-1:]
+            breaks = codes[1:] == ord("\n")
+            if b"\r" in block or codes[0] == ord("\r"):  # alone, it ends an old Macintosh line
+                lone = (codes[:-1] == ord("\r")) & ~breaks
+                breaks, self.has_lone_returns = breaks | lone, self.has_lone_returns or lone.any()
+            self.size += len(block)
+            self.most_lines += int(np.count_nonzero(breaks))
+            unbroken = 0 if breaks.any() else unbroken + len(block)
+            self.reading.check_size(max(8 * self.most_lines, _BYTES_PER_CHARACTER * unbroken))
+        decoder.decode(b"", final=True)
 
-    with file.open(start) as stream:
-        cell = re.compile(rf' *(?:#.*|("[^"]*"|[^{re.escape(delimiter)}\n]*))')
-        first_cells = (found[1] for line in stream if (found := cell.match(line)))
-        layout = find_layout(reading, list(sample(rows(start))), first_cells)
-    start = layout.first_row - 1
-    most_rows = min(file.most_lines - start, file.size // layout.columns.stop + 1)
-    with file.open(start) as stream:
-        marked = split_leniently(_lines_with_marks(stream, delimiter), delimiter)
-        body = Body(reading, layout, most_rows, marked, delimiter)
-    with file.open(start) as stream:
-        for block in _blocks(stream):
-            start = _add(body, block, start, stream, at_once=file.size > _WORTH_ARROW)
-    return body.table(lambda: rows(layout.first_row - 1))
+    def _open(self, skip: int) -> TextIO:
+        """Open the file after ``skip`` lines. CR LF is left as it is, since translating is slow."""
+        newline = None if self.has_lone_returns else "\n"
+        stream: TextIO = self.reading.open("rt", encoding=self.encoding, newline=newline)
+        next(itertools.islice(stream, skip, skip), None)
+        return stream
+
+    def _lines(self, skip: int) -> Iterator[str]:
+        with self._open(skip) as stream:
+            yield from stream
+
+    def _rows(self, skip: int) -> Iterator[Row]:
+        return splitting.split_rows(self.reading.source, self._lines(skip), skip, self.delimiter)
+
+    def add_all(self) -> None:
+        # Once it has freed so much at once, glibc keeps one block's memory for the next. Getting it
+        # from the system each time would take half as long again as the parsing.
+        np.empty(2**24, np.uint8)
+        with self._open(done := self.layout.skip) as stream:
+            for block in _blocks(stream):
+                done = self._add_at_once(block, done) or self._add_by_row(block, done, stream)
+
+    def _add_at_once(self, block: str, done: int) -> int:
+        """Add a plain block that follows line ``done``, and return its last line; or return 0."""
+        if self.size <= _WORTH_ARROW or ("#" in block and splitting.COMMENT.search(block)):
+            return 0
+        filled, layout = block.rstrip("\r\n"), self.layout
+        place = range(layout.start, layout.stop), layout.labelled, list(self.faults)
+        try:
+            found = parse_block(f"{filled}\n".encode(), self.delimiter, self.decimal, *place)
+        except ValueError:
+            return 0
+        self.add(*found, done + 1, len(found[0]))
+        return self.last_line + max(block.count("\n", len(filled)) - 1, 0)  # and empty lines
+
+    def _add_by_row(self, block: str, done: int, rest: TextIO) -> int:
+        lines = io.StringIO(block).readlines()
+        stop, more = done + len(lines), itertools.chain(lines, rest)  # a quoted cell may run on
+        for row in splitting.split_rows(self.reading.source, more, done, self.delimiter):
+            self.add_row(row)
+            if (done := row.number + row.num_lines - 1) >= stop:
+                break
+        return done
 
 
 def _blocks(stream: TextIO) -> Iterator[str]:
     """Yield whole lines. The first block is short, since it shows the columns that hold text."""
-    yield stream.read(BLOCK // 128) + stream.readline()
+    yield stream.read(BLOCK // 64) + stream.readline()
     while block := stream.read(BLOCK):
         yield block + stream.readline()
-
-
-def _lines_with_marks(stream: TextIO, delimiter: str) -> Iterator[str]:
-    """Yield the lines that may show the decimal mark, however far down they are."""
-    marks = ".,".replace(delimiter, "") + '"' * (delimiter == ",")
-    for block in _blocks(stream):
-        if any(mark in block for mark in marks):
-            yield from (line for line in block.split("\n") if any(mark in line for mark in marks))
-
-
-def _add(body: Body, block: str, start: int, rest: TextIO, *, at_once: bool) -> int:
-    """Add the block that follows line ``start``, and return the last line that was read."""
-    if block.isspace() or not block:
-        return start + block.count("\n")
-    filled = block if block[-1] == "\n" != block[-2] else block.rstrip("\n") + "\n"
-    trailing = max(len(block) - len(filled), 0)
-    if at_once and (count := body.add_block(filled, start)):
-        return start + count + trailing
-    stop = start + filled.count("\n") + trailing
-    lines = itertools.chain(io.StringIO(block), rest)  # a quoted cell may run on past the block
-    for row in split_rows(body.reading.source, lines, start, body.delimiter):
-        body.add_row(row)
-        if (start := row.number + row.num_lines - 1) >= stop:
-            break
-    return start

@@ -1,4 +1,4 @@
-"""Gather the rows under the header into a table of numbers."""
+"""Gather the rows of a text file or sheet into a table of numbers."""
 
 import cmath
 import itertools
@@ -10,87 +10,77 @@ import numpy as np
 
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError, cell_fault, quote
-from pyctrex.io.grid.cells import (
-    Row,
-    is_missing,
-    is_number,
-    is_text,
-    parse_number,
-    reads_either_way,
-)
-from pyctrex.io.grid.layout import HEADER_HINT, Layout, is_worded
-from pyctrex.io.grid.plain import parse_block
+from pyctrex.io.grid import cells
+from pyctrex.io.grid.cells import Row, parse_number
+from pyctrex.io.grid.header import HEADER_HINT
+from pyctrex.io.grid.layout import Layout
 from pyctrex.io.grid.splitting import ONE_COLUMN
 from pyctrex.io.reading import Reading
-from pyctrex.io.table import Table, preview
+from pyctrex.io.table import Flaw, Table, preview
 
 _ENOUGH_VOTES, _MOST_CELLS = 50, 500
 _SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average"}
 
 
-class Body:
-    """The numbers so far, and the first unusable cell of each column.
+class Grid:
+    """Reads a table cell by cell. ``rows(skip)`` gives the rows after ``skip`` lines."""
 
-    ``marked`` holds rows of data from which the decimal mark is judged.
-    """
+    delimiter = ""
 
-    def __init__(
-        self,
-        reading: Reading,
-        layout: Layout,
-        most_rows: int,
-        marked: Iterable[Row],
-        delimiter: str = "",
-    ) -> None:
-        self.reading, self.layout, self.delimiter = reading, layout, delimiter
-        self.decimal, self.sure = reading.options.decimal or "", True
-        if not self.decimal:
-            self.decimal, self.sure = self._find_decimal(marked)
+    def __init__(self, reading: Reading, rows: Callable[[int], Iterable[Row]], skip: int) -> None:
+        self.reading, self.rows = reading, rows
+        self.layout = Layout(reading, list(cells.sample(rows(skip))))
+
+    def read(self, most_rows: int, marked: Iterable[Row]) -> Table:
+        """Return the table. The decimal mark is judged from the ``marked`` rows of data."""
+        reading, layout, given = self.reading, self.layout, self.reading.options.decimal
+        self.decimal, self.sure = (given, True) if given else self._find_decimal(marked)
         reading.spend(8 * most_rows * len(layout.columns))
-        self.values: Array = np.empty((most_rows, len(layout.columns)))
-        self.count = self.last_line = 0
-        self.labels: list[str] = []
-        self.flaws: dict[int, str] = {}
-        self.gaps: list[int] = []
+        self._gather(most_rows)
+        if layout.labelled and not layout.is_index and _repeat(self.labels):
+            layout.labelled = False  # they repeat further down, so they are a variable
+            self._gather(most_rows)
+        last = self.labels[-1][:-1].rpartition("\r")[2] if self.labels else ""
+        if last.lower().rstrip(":") in _SUMMARY_LABELS:
+            raise DataFileError(
+                f"{reading.source}: the last row ({last!r}) is a summary; remove it"
+            )
+        doubts = layout.review()
+        if self.gaps:
+            reading.note(f"skipped as empty or a comment: row {preview(self.gaps)}", sure=False)
+        flaws = {
+            j: Flaw(self.faults.get(j), doubts.get(j), partial(self._texts, j, j in doubts))
+            for j in (*self.faults, *doubts)
+        }
+        names = tuple(layout.names[layout.columns.start : layout.stop]) or None
+        values = self.values[: self.count]
+        return Table(values, reading.source, names, "".join(self.labels), flaws)
 
-    def add_block(self, text: str, start: int) -> int:
-        """Add the lines after line ``start`` at once if they are plain; return how many, or 0."""
-        found = parse_block(text, self.delimiter, self.decimal, self.layout, list(self.flaws))
-        if found is None:
-            return 0
-        self._store(*found, start + 1, len(found[0]))
-        return len(found[0])
+    def _gather(self, most_rows: int) -> None:
+        self.values: Array = np.empty((most_rows, len(self.layout.columns)))
+        self.count = self.last_line = 0
+        self.labels: list[str] = []  # texts with a CR after each row name
+        self.faults: dict[int, str] = {}  # the first unusable cell of each column
+        self.gaps: list[int] = []
+        self.add_all()
+
+    def add_all(self) -> None:
+        """Add the rows of data."""
+        for row in self.rows(self.layout.skip):
+            self.add_row(row)
 
     def add_row(self, row: Row) -> None:
         """Add a row cell by cell, unless it is empty or a comment."""
         if not row.is_data:
             return
         self._check_width(row)
-        start, stop = self.layout.columns.start, self.layout.columns.stop
+        start, stop = self.layout.columns.start, self.layout.stop
         numbers = [self._parse(row, j, cell) for j, cell in enumerate(row.cells[start:stop])]
-        labels = row.cells[start - self.layout.labelled : start]
-        self._store(np.array([numbers]), labels, row.number, row.num_lines)
+        label = row.cells[start - 1].replace("\r", "\n") + "\r" if self.layout.labelled else ""
+        self.add(np.array([numbers]), label, row.number, row.num_lines)
 
-    def table(self, rows: Callable[[], Iterable[Row]]) -> Table:
-        """Return all that was added. ``rows`` gives the rows again, if labels are asked for."""
-        source, labels = self.reading.source, tuple(self.labels) or None
-        if labels and labels[-1].lower().rstrip(":") in _SUMMARY_LABELS:
-            raise DataFileError(f"{source}: the last row ({labels[-1]!r}) is a summary; remove it")
-        if self.gaps:
-            self.reading.note(
-                f"skipped as empty or a comment: row {preview(self.gaps)}", sure=False
-            )
-        values, names = self.values[: self.count], self.layout.names
-        doubts = self.layout.doubts
-        texts = {j: partial(self._labels, rows, j) for j in (*self.flaws, *doubts)}
-        return Table(values, source, names, labels, self.flaws, _doubts=doubts, _texts=texts)
-
-    def _labels(self, rows: Callable[[], Iterable[Row]], j: int) -> tuple[list[str | None], bool]:
-        cells = [row.cells[self.layout.columns[j]] for row in rows() if row.is_data]
-        are_labels = j in self.layout.doubts or any(map(is_text, set(cells)))
-        return [None if is_missing(cell) else cell for cell in cells], are_labels
-
-    def _store(self, values: Array, labels: list[str], first_line: int, num_lines: int) -> None:
+    def add(self, values: Array, labels: str, first_line: int, num_lines: int) -> None:
+        """Add rows of numbers, and their names if they have any."""
         if values.dtype.kind == "c" and self.values.dtype.kind != "c":
             self.reading.spend(self.values.nbytes)
             real, self.values = self.values, np.empty(self.values.shape, complex)
@@ -99,19 +89,25 @@ class Body:
             self.gaps += range(self.last_line + 1, first_line)
         self.values[self.count : self.count + len(values)] = values
         self.count, self.last_line = self.count + len(values), first_line + num_lines - 1
-        self.labels += labels
+        self.labels.append(labels)
+
+    def _texts(self, j: int, is_doubted: bool) -> tuple[list[str | None], bool]:
+        rows = (row for row in self.rows(self.layout.skip) if row.is_data)
+        found = cells.column(rows, self.layout.columns[j])
+        are_labels = is_doubted or any(map(cells.is_text, set(found)))
+        return [None if cells.is_missing(cell) else cell for cell in found], are_labels
 
     def _check_width(self, row: Row) -> None:
-        first, stop = self.layout.columns.start - self.layout.labelled, self.layout.columns.stop
+        start, stop = self.layout.start, self.layout.stop
         if len(row.cells) < stop:
-            column, problem = len(row.cells) + 1, "the row ends too early for the table"
-        elif any(row.cells[stop:]) or any(row.cells[:first]):
-            column = 1 + next(j for j, c in enumerate(row.cells) if c and not first <= j < stop)
-            problem = f"{quote(row.cells[column - 1])} lies outside the table"
+            j, problem = len(row.cells), "the row ends too early for the table"
+        elif any(row.cells[stop:]) or any(row.cells[:start]):
+            j = next(j for j, cell in enumerate(row.cells) if cell and not start <= j < stop)
+            problem = f"{quote(row.cells[j])} lies outside the table"
         else:
             return
-        problem += f", which has {stop - first} columns"
-        raise DataFileError(cell_fault(self.reading.source, row.number, column, None, problem))
+        problem += f", which has {stop - start} columns"
+        raise DataFileError(cell_fault(self.reading.source, row.number, j + 1, None, problem))
 
     def _find_decimal(self, rows: Iterable[Row]) -> tuple[str, bool]:
         """Return the decimal mark of most cells that can be read in only one way.
@@ -120,8 +116,8 @@ class Body:
         """
         votes: Counter[str] = Counter()
         doubtful, grouped, start = "", False, self.layout.columns.start
-        cells = (c for row in rows for c in row.cells[start:] if "." in c or "," in c)
-        for cell in itertools.islice(cells, _MOST_CELLS):
+        marked = (c for row in rows for c in row.cells[start:] if "." in c or "," in c)
+        for cell in itertools.islice(marked, _MOST_CELLS):
             marks = [mark for mark in ".," if parse_number(cell, mark, sure=True) is not None]
             if len(marks) == 1:
                 votes[marks[0]] += 1
@@ -145,36 +141,42 @@ class Body:
         return mark, grouped
 
     def _parse(self, row: Row, j: int, cell: str) -> float | complex:
-        if j in self.flaws:
-            return np.nan
-        number = parse_number(cell, self.decimal, sure=self.sure)
-        if number is not None and cmath.isfinite(number):
-            return number
-        name = self.layout.names[j] if self.layout.names else None
-        problem = f"{quote(cell)} is too large" if number else self._diagnose(row, cell)
-        column = self.layout.columns[j] + 1
-        self.flaws[j] = cell_fault(self.reading.source, row.number, column, name, problem)
+        if j not in self.faults:
+            number = parse_number(cell, self.decimal, sure=self.sure)
+            if number is not None and cmath.isfinite(number):
+                return number
+            place, names = self.layout.columns[j], self.layout.names
+            problem = f"{quote(cell)} is too large" if number else self._diagnose(row, cell)
+            name = names[place] if names else None
+            self.faults[j] = cell_fault(self.reading.source, row.number, place + 1, name, problem)
         return np.nan
 
     def _diagnose(self, row: Row, cell: str) -> str:
-        is_first = row.number == self.layout.first_row
-        if is_first and self.layout.names and is_worded(row):
+        is_first = row.number == self.layout.skip + 1
+        if is_first and self.layout.names and row.is_worded:
             return (
                 f"{quote(cell)} is not a number. If this row holds units, remove it; if it holds "
                 "the names, skip the rows above it with skip_rows (--skip-rows)"
             )
-        if not is_first and is_worded(row) and len(self.layout.columns) > 1:
+        if not is_first and row.is_worded and len(self.layout.columns) > 1:
             return "the row holds no numbers; remove it if it is a footnote or a second header"
-        if is_missing(cell):
+        if cells.is_missing(cell):
             what = "infinite" if "inf" in cell.lower() else "missing"
             return f"the value is {what}" + (f" ({quote(cell)})" if cell else "")
-        if reads_either_way(cell):
+        if cells.EITHER_WAY.fullmatch(cell):
             return (
                 f"the mark in {quote(cell)} may be a decimal mark or separate thousands; "
                 "name the decimal mark with decimal (--decimal)"
             )
-        if is_number(cell):
+        if cells.is_number(cell):
             return f"{quote(cell)} does not fit the decimal mark {self.decimal!r} of this file"
         if is_first and not self.layout.names:
             return f"{quote(cell)} is not a number. If this row holds names, {HEADER_HINT}"
         return f"{quote(cell)} is not a number"
+
+
+def _repeat(labels: list[str]) -> bool:
+    """Whether a row name comes twice. Hashes tell it in a fraction of a set's time and memory."""
+    names = itertools.chain.from_iterable(text.split("\r")[:-1] for text in labels)
+    hashes = np.sort(np.fromiter(map(hash, filter(None, names)), np.int64))
+    return bool((hashes[1:] == hashes[:-1]).any())

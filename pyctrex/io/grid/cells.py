@@ -1,8 +1,11 @@
-"""What a single cell says: a number, nothing, or text."""
+"""What a single cell says (a number, nothing, or text), and what a row of cells is."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
 from typing import NamedTuple
+
+from pyctrex.io.errors import quote
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
@@ -11,7 +14,8 @@ _COMPLEX = re.compile(
     rf"(?:([+-]?{_UNSIGNED}) *(\+ *-|[+-]) *|([+-]?))({_UNSIGNED})\*?(?:im|[ijIJ])"
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?:\.\d*)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# The one mark in such a cell could be the decimal mark, or separate thousands.
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _QUANTITY = re.compile(r"\W{0,2}\d[\d.,]*\s*(?:\W{1,2}|\s\w{1,3})?|\W?\d+[.,]\d.*")
 _NON_FINITE = re.compile(r"\(?[+-]?(?:nan|inf|infinity)(?: *[+-].*[ij])?\)?", re.IGNORECASE)
 
@@ -23,19 +27,11 @@ _MOST_ROWS, _FEWEST_ROWS, _ENOUGH_CHARACTERS = 200, 10, 12_000
 
 
 class Row(NamedTuple):
-    """The cells of one row, without surrounding blanks.
+    """The cells of one row, without surrounding blanks."""
 
-    Attributes
-    ----------
-    number : int
-        The 1-based line of the file, or row of the sheet, at which it starts.
-    line : str
-        The line as written, whose quotes can tell names from numbers. Empty for a sheet.
-    """
-
-    number: int
+    number: int  # the 1-based line of the file, or row of the sheet, at which it starts
     cells: list[str]
-    line: str = ""
+    line: str = ""  # as written, since quotes can tell names from numbers; empty for a sheet
     is_comment: bool = False
     num_lines: int = 1
 
@@ -45,9 +41,19 @@ class Row(NamedTuple):
         return not self.is_comment and (any(self.cells) or self.line == '""')
 
     @property
+    def is_worded(self) -> bool:
+        """Whether it holds names and no number."""
+        if any(map(is_number, self.cells)):
+            return False
+        return any(map(is_name, self.cells)) or sum(map(is_text, self.cells)) > 1
+
+    @property
     def width(self) -> int:
         """The number of cells, not counting empty ones at the end."""
         return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
+
+    def __str__(self) -> str:
+        return quote(", ".join(filter(None, self.cells)))
 
 
 def sample(rows: Iterable[Row]) -> Iterator[Row]:
@@ -68,6 +74,16 @@ def usual_width(rows: Sequence[Row]) -> int:
     widths = [row.width for row in rows]
     later = widths[len(rows) // 2 :]
     return max(set(later), key=lambda w: (later.count(w), widths.count(w), w), default=0)
+
+
+def indent(rows: Iterable[Row]) -> int:
+    """Return the number of empty columns at the left."""
+    return min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows)
+
+
+def column(rows: Iterable[Row], j: int) -> list[str]:
+    """Return a cell of each row."""
+    return [row.cells[j] if j < len(row.cells) else "" for row in rows]
 
 
 def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | complex | None:
@@ -91,14 +107,9 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
     if parts := _COMPLEX.fullmatch(bare):
         sign = -1.0 if "-" in (parts[2] or parts[3]) else 1.0
         return complex(float(parts[1] or 0), sign * float(parts[4]))
-    if (groups := _GROUPED.fullmatch(text)) and (sure or not reads_either_way(text)):
+    if (groups := _GROUPED.fullmatch(text)) and (sure or not EITHER_WAY.fullmatch(text)):
         return float(text.replace(groups[1], ""))
     return BOOLEANS.get(text.lower())
-
-
-def reads_either_way(cell: str) -> bool:
-    """Whether the one mark in a cell could be the decimal mark or separate thousands."""
-    return bool(_EITHER_WAY.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -126,11 +137,32 @@ def is_integer(cell: str) -> bool:
     return cell.removeprefix("-").isdecimal()
 
 
-def are_labels(cells: Sequence[str]) -> bool:
-    """Whether a column names its rows: every cell is a name, and no two are alike."""
-    return len(set(cells)) == len(cells) and all(map(is_name, cells))
-
-
 def count_from(start: int, cells: Sequence[str]) -> bool:
     """Whether the cells read ``start``, ``start + 1``, and so on."""
     return all(cell == str(number) for number, cell in enumerate(cells, start))
+
+
+class Keys(IntEnum):
+    """How well a column could name its rows. Each grade but the first needs cells that differ."""
+
+    NONE = 0
+    POSSIBLE = 1  # whole numbers or text
+    COUNTED = 2  # 0, 1, 2, ... or 1, 2, 3, ...
+    MARKED = 3  # names, or in quotes that other cells lack and no number would need
+
+
+def grade_keys(rows: Sequence[Row], j: int = 0) -> Keys:
+    """Grade a column as row names."""
+    cells = column(rows, j)
+    if len(set(cells)) < len(cells):
+        return Keys.NONE
+    if all(map(is_name, cells)) or all(map(_is_quoted_key, rows)):
+        return Keys.MARKED
+    if count_from(0, cells) or count_from(1, cells):
+        return Keys.COUNTED
+    return Keys(all(is_integer(cell) or is_text(cell) for cell in cells))
+
+
+def _is_quoted_key(row: Row) -> bool:
+    needs_none = is_text(row.cells[0]) or not set(row.cells[0]) & set(",ij")
+    return row.line.startswith('"') and row.line.count('"') < 2 * row.width and needs_none

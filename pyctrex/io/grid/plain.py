@@ -1,7 +1,7 @@
 """Hand a block of plainly written rows to Arrow's number parser or, without Arrow, to NumPy's.
 
-The cells go as one list, so a wide table costs no more than a tall one. A block with anything
-unusual in it is given back, to be read cell by cell.
+The cells go as one list, so a wide table costs no more than a tall one. A cell is known by where it
+starts and stops in the block. Anything unusual is a `ValueError`, and is then read cell by cell.
 """
 
 from collections.abc import Sequence
@@ -9,145 +9,136 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyctrex._utils.numerics import Array
-from pyctrex.io.grid.layout import Layout
-from pyctrex.io.grid.splitting import COMMENT
 
-_NEWLINE, _SPACE, _QUOTE = b'\n "'
-_MOST_CHARACTERS = 2**29  # places in a block are 32-bit integers
+_NEWLINE, _RETURN, _SPACE, _QUOTE = b'\n\r "'
 
 
 def parse_block(
-    text: str, delimiter: str, decimal: str, layout: Layout, flawed: Sequence[int]
-) -> tuple[Array, list[str]] | None:
-    """Return the numbers and row names of whole lines, with NaN in the ``flawed`` columns."""
-    has_comment = "#" in text and COMMENT.search(text)
-    if has_comment or len(text) > _MOST_CHARACTERS or not delimiter.isascii():
-        return None
-    data, columns = text.encode(), layout.columns
+    data: bytes, delimiter: str, decimal: str, table: range, labelled: bool, faulty: Sequence[int]
+) -> tuple[Array, str]:
+    """Return the numbers and row names of whole lines, with NaN in the ``faulty`` columns."""
     data = _squeeze(data) if delimiter == " " else data
-    if (cells := _find_cells(data, ord(delimiter))) is None or cells.shape[1] < columns.stop:
-        return None
-    first = columns.start - layout.labelled
-    labels = _join(data, cells[:, first]) if layout.labelled else ""
-    margins = cells[:, :first], cells[:, columns.stop :]
-    if '"' in labels or any(margin.size and np.diff(margin).any() for margin in margins):
-        return None
-    cells = cells[:, columns.start : columns.stop]
-    wanted = np.delete(np.arange(len(columns)), flawed) if flawed else slice(None)
-    if decimal == ",":  # a point then separates thousands, which is not plain
-        data = data.replace(b".", b"?").replace(b",", b".")
-    try:
-        numbers = _parse(data, cells[:, wanted])
-    except ValueError:
-        return None
-    values: Array = numbers.reshape(len(cells), -1)
-    if flawed:
-        values, usable = np.full(cells.shape[:2], np.nan, numbers.dtype), values
-        values[:, wanted] = usable
-    return values, labels.split("\n")[:-1]
+    cells = _trim(data, _find_cells(data, delimiter, table.stop), delimiter)
+    cells = _trim(data, _unquote(data, cells)) if _QUOTE in data else cells
+    margins = cells[:, :, : table.start], cells[:, :, table.stop :]
+    if cells.shape[2] < table.stop or any((a < b).any() for a, b in margins):
+        raise ValueError("the cells do not fit the table")
+    if '"' in (labels := _join(data, cells[:, :, table.start]) if labelled else ""):
+        raise ValueError("a row name holds a quote")
+    if decimal == ",":  # swap commas and points, whose codes differ in one bit
+        codes = np.frombuffer(data, np.uint8)
+        data = (codes ^ np.uint8(2) * (codes | 2 == ord("."))).tobytes()
+    cells = cells[:, :, table.start + labelled : table.stop]
+    values = _parse(data, np.delete(cells, faulty, axis=2) if faulty else cells)
+    if faulty:
+        values = np.insert(values, np.sort(faulty) - np.arange(len(faulty)), np.nan, axis=1)
+    return values, labels
 
 
 def _squeeze(data: bytes) -> bytes:
     """Leave one space between cells, and none around them."""
-    codes = np.frombuffer(b"\n" + data.replace(b"\t", b" "), np.uint8)
+    codes = np.frombuffer(b"\n" + data.replace(b"\t", b" ").replace(b"\r", b""), np.uint8)
     spare = (codes[1:] == _SPACE) & (codes[:-1] <= _SPACE)
     codes = codes[1:][~spare] if spare.any() else codes[1:]
     trails = ((codes[:-1] == _SPACE) & (codes[1:] == _NEWLINE)).any()
     return codes.tobytes().replace(b" \n", b"\n") if trails else codes.tobytes()
 
 
-def _find_cells(data: bytes, delimiter: int) -> Array | None:
-    """Return where each cell starts and ends, as (rows, columns, 2), if all rows are as long."""
+def _find_cells(data: bytes, delimiter: str, width: int) -> Array:
+    """Return the starts and stops of the cells, as (2, rows, columns)."""
     codes = np.frombuffer(data, np.uint8)
     breaks = codes == _NEWLINE
-    num_rows, marks = np.count_nonzero(breaks), breaks | (codes == delimiter)
-    ends = np.flatnonzero(marks | (codes == _QUOTE) if _QUOTE in data else marks)
-    if _QUOTE in data:  # a delimiter between quotes is text
-        are_quotes = ~marks.take(ends)
-        ends = ends[~(are_quotes | np.logical_xor.accumulate(are_quotes))]
-    width, rest = divmod(len(ends), num_rows)
-    if rest or not width or not breaks[ends[width - 1 :: width]].all():
-        return None
-    cells = np.zeros((len(ends), 2), np.int32)
-    cells[:, 1] = ends
-    np.add(cells[:-1, 1], 1, out=cells[1:, 0])
-    starts, stops = cells.T
-    for padding in (code for code in b' \t"' if code != delimiter and code in data):
-        for edges, offset, step in ((starts, 0, 1), (stops, -1, -1)):
-            padded = np.flatnonzero(codes.take(edges + offset) == padding)
+    num_rows, marks = np.count_nonzero(breaks), breaks | (codes == ord(delimiter.encode("ascii")))
+    if _QUOTE in data and np.count_nonzero(marks) != num_rows * width:
+        marks &= ~np.logical_xor.accumulate(codes == _QUOTE)  # a delimiter between quotes is text
+    stops = np.flatnonzero(marks)
+    cells: Array = np.zeros((2, len(stops)), np.intp)
+    np.add(stops[:-1], 1, out=cells[0, 1:])
+    cells[1] = stops
+    cells = cells.reshape(2, num_rows, -1)
+    if not cells.size or not breaks.take(cells[1, :, -1]).all():
+        raise ValueError("the rows differ in length")
+    if _RETURN in data:
+        cells[1, :, -1] -= codes.take(cells[1, :, -1] - 1) == _RETURN
+    return cells
+
+
+def _unquote(data: bytes, cells: Array) -> Array:
+    codes, (starts, stops) = np.frombuffer(data, np.uint8), cells
+    quoted = codes.take(starts) == _QUOTE
+    starts += quoted
+    stops -= (closed := codes.take(stops - 1) == _QUOTE)
+    if (quoted != closed).any() or (starts > stops).any():
+        raise ValueError("a quote is not closed")
+    return cells
+
+
+def _trim(data: bytes, cells: Array, delimiter: str = "") -> Array:
+    """Move the edges of the cells past any blanks, which need no search if they delimit."""
+    codes, (starts, stops) = np.frombuffer(data, np.uint8), (edges := cells.reshape(2, -1))
+    for padding in (ord(blank) for blank in " \t" if blank != delimiter and ord(blank) in data):
+        for edge, offset, step in ((starts, 0, 1), (stops, -1, -1)):
+            padded = np.flatnonzero(codes.take(edge + offset) == padding)
             while len(padded := padded[starts[padded] < stops[padded]]):
-                edges[padded] += step
-                padded = padded[codes.take(edges[padded] + offset) == padding]
-    return cells.reshape(num_rows, width, 2)
+                edge[padded] += step
+                padded = padded[codes.take(edge[padded] + offset) == padding]
+    return edges.reshape(cells.shape)
 
 
 def _join(data: bytes, cells: Array) -> str:
-    """Return the text of the cells, one to a line."""
-    sizes = (cells[..., 1] - cells[..., 0]).ravel() + 1
-    stops = sizes.cumsum()
-    places = np.repeat(cells[..., 1].ravel() + 1 - stops, sizes) + np.arange(sizes.sum())
-    codes: Array = np.frombuffer(data, np.uint8).take(places)
-    codes[stops - 1] = _NEWLINE
+    """Return the text of the cells, with a CR after each."""
+    starts, stops = cells.reshape(2, -1)
+    ends = np.cumsum(stops + 1 - starts)
+    steps = np.ones(ends[-1], np.intp)  # from each wanted byte to the next
+    steps[0], steps[ends[:-1]] = starts[0], starts[1:] - stops[:-1]
+    codes: Array = np.frombuffer(data, np.uint8).take(steps.cumsum(out=steps))
+    codes[ends - 1] = _RETURN
     return codes.tobytes().decode()
 
 
 def _parse(data: bytes, cells: Array) -> Array:
-    """Return real, complex and logical cells as finite numbers, or raise `ValueError`."""
-    if not any(letter in data for letter in b"ijUSus"):  # as in 2i, TRUE and false
+    """Return real, complex and logical cells as numbers."""
+    codes, (starts, stops) = np.frombuffer(data, np.uint8), cells
+    endings = codes.take(stops - 1)
+    if (endings | 32 == ord("e")).any():  # as in TRUE and false
+        data = data.lower().replace(b"true", b" 1  ").replace(b"false", b" 0   ")
+        starts, stops = cells = _trim(data, cells)
+    if not any(ending in endings.tobytes() for ending in b"ij)"):
         return _parse_real(data, cells)
-    codes, cells = np.frombuffer(data, np.uint8), cells.reshape(-1, 2)
-    initials = codes.take(cells[:, 0]) | 32  # in lower case
-    are_true = initials == ord("t")
-    if not (are_words := are_true | (initials == ord("f"))).any():
-        return _parse_complex(data, cells)
-    words = _join(data, cells[are_words]).lower()
-    if 5 * words.count("true\n") + 6 * words.count("false\n") != len(words):
-        raise ValueError("a word is neither true nor false")
-    numbers = _parse_complex(data, cells[~are_words])
-    values: Array = are_true.astype(numbers.dtype)
-    values[~are_words] = numbers
-    return values
-
-
-def _parse_complex(data: bytes, cells: Array) -> Array:
-    """Cut each cell that ends in i or j at its inner sign, which is not that of an exponent."""
-    codes, (starts, stops) = np.frombuffer(data, np.uint8), cells.T
-    in_brackets = (codes.take(starts) == ord("(")) & (codes.take(stops - 1) == ord(")"))
+    in_brackets = (endings == ord(")")) & (codes.take(starts) == ord("("))
     units = codes.take(stops - 1 - in_brackets)
-    if not (are_complex := (units == ord("i")) | (units == ord("j"))).any():
-        return _parse_real(data, cells)
+    are_complex = (units == ord("i")) | (units == ord("j"))
+    # A complex cell is cut at its inner sign, which is not that of an exponent.
     in_brackets &= are_complex  # (5) is an accountant's negative
     starts, stops = starts + in_brackets, stops - in_brackets - are_complex
     signs = np.flatnonzero((codes == ord("+")) | (codes == ord("-")))
     signs = np.append(signs[codes.take(signs - 1) | 32 != ord("e")], len(data))
     inner = signs[np.searchsorted(signs, starts, "right")]
     cuts = np.where(are_complex, np.where(inner < stops, inner, starts), stops)
-    values, has_real = np.zeros(len(cells), complex), ~are_complex | (cuts > starts)
-    values.real[has_real] = _parse_real(data, np.c_[starts, cuts][has_real])
-    values.imag[are_complex] = _parse_real(data, np.c_[cuts, stops][are_complex])
+    values, has_real = np.zeros(starts.shape, complex), ~are_complex | (cuts > starts)
+    values.real[has_real] = _parse_real(data, np.array([starts[has_real], cuts[has_real]]))
+    values.imag[are_complex] = _parse_real(data, np.array([cuts[are_complex], stops[are_complex]]))
     return values
 
 
 def _parse_real(data: bytes, cells: Array) -> Array:
-    if not cells.size:
-        return np.zeros(0)
     try:
-        numbers = _parse_with_arrow(data, cells)
+        numbers = _parse_with_arrow(data, cells) if cells.size else np.zeros(0)
     except ImportError:
-        line = _join(data, cells).replace(",", "?").replace("\n", ",") + "0"
-        numbers = np.loadtxt([line], comments=None, delimiter=",")[:-1]
+        line = _join(data, cells)[:-1].replace(" ", "?").replace("\r", ",") or "?"
+        numbers = np.loadtxt([line], comments=None, delimiter=",")
     if not np.isfinite(numbers).all():
         raise ValueError("a number is not finite")
-    return numbers
+    return numbers.reshape(cells.shape[1:])
 
 
 def _parse_with_arrow(data: bytes, cells: Array) -> Array:
     """Show the bytes to Arrow as strings, in place: cells, and nulls for what lies between."""
     import pyarrow
 
-    count, offsets = cells.size - 1, np.ascontiguousarray(cells, np.int32).ravel()
+    count, offsets = cells.size - 1, np.stack(tuple(cells), axis=-1)
     every_other = b"\x55" * (count // 8 + 1)
-    buffers = [pyarrow.py_buffer(buffer) for buffer in (every_other, offsets, data)]
-    parsed = pyarrow.Array.from_buffers(pyarrow.binary(), count, buffers).cast("float64")
+    buffers = [pyarrow.py_buffer(buffer) for buffer in (every_other, offsets.ravel(), data)]
+    parsed = pyarrow.Array.from_buffers(pyarrow.large_binary(), count, buffers).cast("float64")
     # Arrow's own conversion to NumPy would import pandas.
     return np.frombuffer(parsed.buffers()[1], count=count)[::2]

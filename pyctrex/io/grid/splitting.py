@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from pyctrex.io.errors import DataFileError
@@ -12,19 +12,12 @@ from pyctrex.io.reading import Reading
 # A character that no text holds: the delimiter of a file with one column.
 ONE_COLUMN = "\x1f"
 
-COMMENT = re.compile(
-    r"^ *#(?: +|$)|^```\w*$", re.MULTILINE
-)  # or the fence of a Markdown code block
+# A comment, or the fence of a Markdown code block.
+COMMENT = re.compile(r"^ *#(?: +|\r?$)|^```\w*\r?$", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=\d) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
 _SURELY_DECIMAL = re.compile(r"^-0,|,0\d")
-_DEBRIS = "\n\ufeff\x1a"  # byte-order marks, and the Ctrl-Z with which DOS ends a file
-
-
-def declared_delimiter(line: str) -> str | None:
-    """Return the delimiter that a first line such as Excel's ``sep=;`` declares."""
-    match = _DECLARED.fullmatch(line.strip(_DEBRIS))
-    return match[1] if match else None
+_DEBRIS = "\r\n\ufeff\x1a"  # byte-order marks, and the Ctrl-Z with which DOS ends a file
 
 
 def split_rows(source: str, lines: Iterable[str], start: int, delimiter: str) -> Iterator[Row]:
@@ -60,33 +53,31 @@ def _prepare(line: str, delimiter: str) -> str:
     return line + "\n"
 
 
-def find_delimiter(reading: Reading, lines: Iterable[str]) -> str:
-    """Return the delimiter that the first lines show, or ``ONE_COLUMN``."""
-    whole = (Row(0, [line.strip(" ,;\t\n")], line, bool(COMMENT.match(line))) for line in lines)
-    head, options = [row.line for row in sample(whole)], reading.options
+def find_delimiter(reading: Reading, lines: Callable[[int], Iterator[str]]) -> tuple[str, int]:
+    """Return the delimiter and the number of lines to skip. ``lines(skip)`` gives the rest."""
+    declared = _DECLARED.fullmatch(next(lines(0), "").strip(_DEBRIS))  # as in Excel's "sep=;"
+    skip = max(reading.options.skip_rows, 1 if declared else 0)
+    if given := reading.options.delimiter or (declared and declared[1]):
+        return given, skip
+    whole = (Row(0, [s.strip(" ,;\t\r\n")], s, bool(COMMENT.match(s))) for s in lines(skip))
+    found = _guess_delimiter(reading, [row.line for row in sample(whole)])
+    if found not in (",", ONE_COLUMN):
+        reading.note(f"cells are separated by {'blanks' if found == ' ' else repr(found)}")
+    return found, skip
+
+
+def _guess_delimiter(reading: Reading, head: Sequence[str]) -> str:
     # No number holds one of these three, so each is the delimiter if it splits the rows at all.
     for delimiter in ";\t|":
-        rows = _try(head, delimiter)
-        if not rows or _are_padded_commas(rows):
-            continue
-        if usual_width(rows) > 1:
-            return delimiter
-        if all(len(row.cells) > 1 for row in rows) and _share_of_numbers(rows) > 0:
-            return delimiter
-    trials = {delimiter: _try(head, delimiter) for delimiter in ", "}
-    if options.decimal == "," and not any(
-        '",' in row.line or ',"' in row.line for row in trials[","]
-    ):
-        del trials[","]
-    splitting = [
-        delimiter
-        for delimiter, rows in trials.items()
-        if any(len(row.cells) > 1 for row in rows[len(rows) // 2 :])
-    ]
-    best = max(splitting, key=lambda d: _share_of_numbers(trials[d]), default=ONE_COLUMN)
-    if best == "," and options.decimal is None and _is_one_decimal_column(reading, trials[","]):
-        return ONE_COLUMN
-    return ONE_COLUMN if best == " " and usual_width(trials[" "]) == 1 else best
+        if (rows := _try(head, delimiter)) and not _are_padded_commas(rows):
+            trails = all(len(row.cells) > 1 for row in rows) and _score(rows) > 0
+            if trails or usual_width(rows) > 1:
+                return delimiter
+    commas, blanks, decimal = _try(head, ","), _try(head, " "), reading.options.decimal
+    may_split = decimal != "," or any('",' in row.line or ',"' in row.line for row in commas)
+    if may_split and _score(commas) >= max(_score(blanks), 0):
+        return ONE_COLUMN if not decimal and _is_one_decimal_column(reading, commas) else ","
+    return " " if usual_width(blanks) > 1 else ONE_COLUMN
 
 
 def _try(lines: Sequence[str], delimiter: str) -> list[Row]:
@@ -106,7 +97,10 @@ def _are_padded_commas(rows: Sequence[Row]) -> bool:
     return all(cell.endswith(",") for cell in rows[-1].cells[:-1] if cell) and rows[-1].width > 1
 
 
-def _share_of_numbers(rows: Sequence[Row]) -> float:
+def _score(rows: Sequence[Row]) -> float:
+    """Return the share of numbers among the last cells, or -1 if no later row is split."""
+    if all(len(row.cells) < 2 for row in rows[len(rows) // 2 :]):
+        return -1
     cells = [cell for row in rows[len(rows) // 2 :][-10:] for cell in row.cells[:20] if cell]
     return sum(map(is_number, cells)) / max(len(cells), 1)
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from pyctrex.io import read_data
-from pyctrex.io.options import ReadOptions
-from pyctrex.io.reader import list_variables
+from pyctrex.io.reading import ReadOptions
+from pyctrex.io.source import list_variables
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
