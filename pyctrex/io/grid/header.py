@@ -58,6 +58,8 @@ class TopRows:
 
     def _is_data(self, row: Row) -> bool:
         found = [row.cells[j] for j in self.numeric if j < len(row.cells)]
+        if row.width == self.width and any(map(is_number, found)):  # 12% or (5) is then a fault
+            return not any(map(cells.is_name, found))
         return any(found) and not any(map(is_text, found))
 
     def _is_title(self, row: Row) -> bool:

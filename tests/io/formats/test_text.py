@@ -197,6 +197,7 @@ def test_numbers_as_names(read_text):
         ("share,y\n5%,1\n6%,2\n", "row 2, column 1 .*'5%'"),
         (CLEAN + "Source: us,,\n", "row 5, column 1 .*footnote"),
         (",a,b\ns1,1,2\ns2,3,4\nTotal,4,6\n", "summary"),
+        ("a,b\n(1.5),2\n(3),(4)\n5,6\n7,8\n", r"row 2, column 1 \('a'\): '\(1.5\)' is not"),
         ("a,b,y\n", "holds no numbers"),
         ("\n\n", "holds no numbers"),
         ("", "is empty"),
