@@ -1,6 +1,6 @@
 """Make tables of the arrays and typed columns that binary formats hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,10 +21,7 @@ _LARGEST_SCANNED_MAP = 2**28
 
 
 def from_array(
-    reading: Reading,
-    values: Any,
-    header: Sequence[str] | None = None,
-    row_names: Sequence[str] | None = None,
+    reading: Reading, values: Any, header: Sequence[str] = (), row_names: Sequence[str] = ()
 ) -> Table:
     """Wrap a dense or sparse array, noting its missing and infinite values."""
     source = reading.source
@@ -36,37 +33,30 @@ def from_array(
     if values.dtype.kind not in NUMERIC_KINDS:
         raise DataFileError(f"{source} holds values of type {values.dtype}, not numbers")
     if values.ndim not in (1, 2) or 0 in values.shape:
-        raise DataFileError(
-            f"{source} is not a vector or matrix with data: its shape is "
-            + describe_shape(values.shape)
-        )
-    flaws = {
-        j: Flaw(cell_fault(source, i + 1, j + 1, header[j] if header else None, problem))
-        for i, j, problem in _non_finite(values)
-    }
-    names = tuple(header) if header else None
-    return Table(values, source, names, tuple(row_names) if row_names else None, flaws)
+        shape = describe_shape(values.shape)
+        raise DataFileError(f"{source} is not a vector or matrix with data: its shape is {shape}")
+    flaws = {}
+    for i, j, value in sorted(_non_finite(values), key=lambda cell: cell[:2]):
+        problem = "the value is " + ("missing (NaN)" if np.isnan(value) else "infinite")
+        flaws[j] = Flaw(cell_fault(source, i + 1, j + 1, header[j] if header else None, problem))
+    return Table(values, source, tuple(header) or None, tuple(row_names) or None, flaws)
 
 
-def _non_finite(values: Any) -> list[tuple[int, int, str]]:
-    """Return the first such row of each column, with its column and what is wrong."""
-    if values.dtype.kind in "biu" or (
-        isinstance(values, np.memmap) and values.nbytes > _LARGEST_SCANNED_MAP
-    ):
+def _non_finite(values: Any) -> Iterable[tuple[int, int, Any]]:
+    """Return the row, column and value of the first such cell in each column."""
+    is_large_map = isinstance(values, np.memmap) and values.nbytes > _LARGEST_SCANNED_MAP
+    if values.dtype.kind in "biu" or is_large_map:
         return []
-    if not isinstance(values, np.ndarray):
-        entries = values.tocoo()
-        bad = np.flatnonzero(~np.isfinite(entries.data))
-        bad = bad[np.unique(entries.col[bad], return_index=True)[1]]
-        rows, columns, found = entries.row[bad], entries.col[bad], entries.data[bad]
-    else:
+    if isinstance(values, np.ndarray):
         matrix = values.reshape(len(values), -1)
         finite = np.isfinite(matrix)
         columns = np.flatnonzero(~finite.all(axis=0))
         rows = finite[:, columns].argmin(axis=0)
-        found = matrix[rows, columns]
-    problems = np.where(np.isnan(found), "the value is missing (NaN)", "the value is infinite")
-    return sorted(zip(rows.tolist(), columns.tolist(), problems.tolist(), strict=True))
+        return zip(rows.tolist(), columns.tolist(), matrix[rows, columns], strict=True)
+    entries = values.tocoo()
+    bad = np.flatnonzero(~np.isfinite(entries.data))
+    bad = bad[np.unique(entries.col[bad], return_index=True)[1]]
+    return zip(entries.row[bad].tolist(), entries.col[bad].tolist(), entries.data[bad], strict=True)
 
 
 class Column(NamedTuple):
@@ -77,9 +67,7 @@ class Column(NamedTuple):
     kind: str = ""
 
 
-def from_columns(
-    reading: Reading, columns: Sequence[Column], row_names: Sequence[str] | None = None
-) -> Table:
+def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[str] = ()) -> Table:
     """Join the columns of a data frame. Text that spells numbers is read as numbers."""
     if not columns:
         raise DataFileError(f"{reading.source} has no columns")

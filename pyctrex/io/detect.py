@@ -17,8 +17,7 @@ SOUND = rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|fLaC[\0\x80]|OggS\0|FORM....
 _FORMATS = {
     rb"\x93NUMPY": "npy",
     rb"PAR1.*\0": "parquet",
-    rb".{512}" + _HDF5: "matlab73",
-    rb"MATLAB.*\0": "matlab",
+    rb"MATLAB.*\0|.{512}" + _HDF5: "matlab",
     rb"RD[XAB][23]\r?\n|X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n": "r",
 }
 _REFUSED = {
@@ -58,7 +57,7 @@ def detect_format(file: Reading) -> str:
     name, what = _look_up(_FORMATS, head), _look_up(_REFUSED, head)
     if not name and path.suffix.lower() == ".mat" and b"\0" in head:
         # Version 4 has no signature, and "save -ascii" writes text under the same suffix.
-        name = "matlab73" if re.match(_HDF5, head) else "" if what else "matlab"
+        name = "matlab" if re.match(_HDF5, head) or not what else ""
     what = _look_up(_REFUSED_NAMES, os.fsencode(path.name.lower())) or what
     if what and not name:
         raise DataFileError(f"{path} is {what}")

@@ -50,9 +50,8 @@ def _load(reading: Reading, name: str, size: int) -> Table:
     fields = array.dtype.names
     if not fields or any(array[field].ndim != 1 for field in fields):
         return from_array(reading, array)
-    kinds = [DATES if array.dtype[field].kind in "mM" else "" for field in fields]
-    columns = zip(fields, map(array.__getitem__, fields), kinds, strict=True)
-    return from_columns(reading, [Column(*column) for column in columns])
+    columns = [Column(f, array[f], DATES if array[f].dtype.kind in "mM" else "") for f in fields]
+    return from_columns(reading, columns)
 
 
 def _load_sparse(reading: Reading) -> Table:

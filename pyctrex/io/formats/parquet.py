@@ -40,7 +40,7 @@ def _load(reading: Reading) -> Table:
     pandas = frame.schema.pandas_metadata or {}
     index = [name for name in pandas.get("index_columns", []) if name in frame.column_names]
     kinds = {c.get("field_name"): _pandas_kind(c) for c in pandas.get("columns", [])}
-    row_names = None
+    row_names = []
     if index:
         reading.note(f"the pandas index ({preview(index)}) was read as row names")
         labels = zip(*(_column(name, frame[name]).cells.tolist() for name in index), strict=True)

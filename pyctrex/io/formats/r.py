@@ -153,7 +153,7 @@ def _load_frame(reading: Reading, frame: RObject) -> Table:
         for column, full in zip(columns, full_names, strict=True)
     ]
     names = frame["row.names"]
-    return from_columns(reading, columns, None if _only_count(names) else names.texts())
+    return from_columns(reading, columns, [] if _only_count(names) else names.texts())
 
 
 def _cells(reading: Reading, node: RObject, num_rows: int) -> tuple[Any, str]:

@@ -40,11 +40,10 @@ class Grid:
         if layout.labelled and not layout.is_index and _repeat(self.labels):
             layout.labelled = False  # they repeat further down, so they are a variable
             self._gather(most_rows)
-        last = self.labels[-1][:-1].rpartition("\r")[2] if self.labels else ""
+        source, labels = reading.source, "".join(self.labels)
+        last = labels[:-1].rpartition("\r")[2]
         if last.lower().rstrip(":") in _SUMMARY_LABELS:
-            raise DataFileError(
-                f"{reading.source}: the last row ({last!r}) is a summary; remove it"
-            )
+            raise DataFileError(f"{source}: the last row ({last!r}) is a summary; remove it")
         doubts = layout.review()
         if self.gaps:
             reading.note(f"skipped as empty or a comment: row {preview(self.gaps)}", sure=False)
@@ -53,8 +52,7 @@ class Grid:
             for j in (*self.faults, *doubts)
         }
         names = tuple(layout.names[layout.columns.start : layout.stop]) or None
-        values = self.values[: self.count]
-        return Table(values, reading.source, names, "".join(self.labels), flaws)
+        return Table(self.values[: self.count], source, names, labels, flaws)
 
     def _gather(self, most_rows: int) -> None:
         self.values: Array = np.empty((most_rows, len(self.layout.columns)))

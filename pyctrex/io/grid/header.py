@@ -82,9 +82,8 @@ class TopRows:
             if not is_required and self.start < len(self.rows):
                 self._doubt_second_header(worded[-1].number, self.rows[self.start])
             return self._first_of_stack(worded)
-        above = [row for row in self.sample if row.number < first.number][-1:]
-        comment = next((r for r in above if r.is_comment and r.width == self.width), None)
-        comment = comment if comment and comment.is_worded else None
+        last = next((row for row in self.sample[::-1] if row.number < first.number), first)
+        comment = last if last.is_comment and last.width == self.width and last.is_worded else None
         if is_required and comment:
             self.doubt = (
                 f"row {first.number} ({first}) was read as names; if the comment above it holds "
@@ -162,17 +161,14 @@ class TopRows:
             in_order: Any = (steps.real > 0).all(1) | (steps.real < 0).all(1)
             low, high = np.fmin.reduce(rest), np.fmax.reduce(rest)
             are_far = np.maximum(low - first, first - high) > 2 * (high - low)
-        signs = [
-            s[0] and not any(s[1:]) for s in (whole, even, in_order & (width >= _FEWEST_IN_ORDER))
-        ]
+        tests = whole, even, in_order & (width >= _FEWEST_IN_ORDER)
+        signs = [passed[0] and not any(passed[1:]) for passed in tests]
         if len(below) >= _FEWEST_ROWS and are_far.mean() > 0.5:
             signs += [True, in_order[0] and width > 2]
         elif not whole[0] and len(below) < _FEWEST_ROWS and width < _FEWEST_IN_ORDER:
             return 0, False  # so few numbers show anything by chance
         # The 0, 1, 2, ... of pandas needs only one number below it that is not whole.
-        is_pandas = cells.count_from(0, texts[0]) and (
-            not all(whole) if row.width > 1 else signs[0]
-        )
+        if cells.count_from(0, texts[0]) and (not all(whole) if row.width > 1 else signs[0]):
+            return 2, width > 2
         # A word among the numbers may be a fault, so it only confirms another sign.
-        count = sum(signs) + (width < len(self.numeric))
-        return 2 if is_pandas else count, any(signs) and width > 2
+        return sum(signs) + (width < len(self.numeric)), any(signs) and width > 2

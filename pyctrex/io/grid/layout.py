@@ -58,21 +58,17 @@ class Layout:
     def _find_row_names(self) -> tuple[bool, bool, bool]:
         """Whether the first column names the rows, the header says so, and no doubt is left."""
         names, keys = self.names[self.start : self.stop], grade_keys(self._rows, self.start)
+        first = column(self._rows, self.start)
         if self.stop - self.start < 2:
             return False, False, False
         if not names:  # R numbers the rows in quotes
-            are_numbers = all(map(cells.is_integer, column(self._rows, self.start)))
-            return keys == Keys.MARKED, True, are_numbers
+            return keys == Keys.MARKED, True, all(map(cells.is_integer, first))
         if not names[0] and 2 * names.count("") > len(names):  # here an empty name says nothing
             return keys >= Keys.COUNTED, True, True
         if not names[0] or INDEX_NAME.fullmatch(names[0]):
             return True, True, keys > Keys.NONE
         if names[0] in ("Row", "#"):  # as MATLAB and people write
-            return (
-                keys >= Keys.COUNTED,
-                True,
-                all(map(cells.is_name, column(self._rows, self.start))),
-            )
+            return keys >= Keys.COUNTED, True, all(map(cells.is_name, first))
         return keys == Keys.MARKED, False, False
 
     def review(self) -> dict[int, str]:

@@ -96,3 +96,26 @@ def test_links_to_other_files_are_not_followed(tmp_path):
         file["X"] = h5py.ExternalLink(tmp_path / "other.mat", "X")
     with pytest.raises(ValueError, match="not followed"):
         read_data(tmp_path / "d.mat")
+
+
+@pytest.mark.parametrize("kind", ["soft", "external", "virtual"])
+def test_nor_are_other_ways_to_other_data(tmp_path, kind):
+    (tmp_path / "other").write_bytes(bytes(16))
+    with h5py.File(tmp_path / "d.mat", "w") as file:
+        if kind == "soft":
+            file["X"] = h5py.SoftLink("/#refs#")
+        elif kind == "external":
+            file.create_dataset("X", (2,), float, external=str(tmp_path / "other"))
+        else:
+            layout = h5py.VirtualLayout((2,), float)
+            layout[:] = h5py.VirtualSource(tmp_path / "other", "X", (2,))
+            file.create_virtual_dataset("X", layout)
+    with pytest.raises(ValueError, match="not followed"):
+        read_data(tmp_path / "d.mat")
+
+
+def test_a_sparse_matrix_of_zeros_has_no_entries(tmp_path):
+    save_hdf5(tmp_path / "d.mat", {"S": sparse.csc_array((4, 3))})
+    with h5py.File(tmp_path / "d.mat", "r+") as file:
+        del file["S/data"], file["S/ir"]
+    assert_array_equal(read_data(tmp_path / "d.mat"), np.zeros((4, 3)))
