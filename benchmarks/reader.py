@@ -1,87 +1,113 @@
 """Time and memory of `read_data` beside ``pandas.read_csv``, on tall and wide text tables.
 
-Each reader runs in a new process, after its imports. The time is CPU time, the best of three.
-The memory is the rise of the process's peak during the first read, on Linux.
+The readers are pandas, pyctrex with the extra ``io``, and pyctrex as the base install has it,
+without pyarrow. They take turns in one process, and the least CPU time of each counts. The memory
+is the rise of the peak during one read in a new process, after its imports, on Linux.
 """
 
 import argparse
-import json
 import re
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyarrow.compute
 
-# name: (columns, or rows if negative; format of a cell; whether rows have R's quoted names)
+from benchmarks.timing import save
+from pyctrex.io import read_data
+
+READERS = ("pandas", "pyctrex", "base")
+TURNS = (*READERS[:2] * 5, "base") * 2  # the base install is slow, and so takes fewer
+
+
+class Shape(NamedTuple):
+    """How a table is written."""
+
+    size: int  # columns, or rows if negative
+    cell: str
+    row_name: str = ""
+    delimiter: str = ","
+    decimal: str = "."
+    line_end: str = "\n"
+
+
 TABLES = {
-    "1 column": (1, "%.4f", False),
-    "10 columns": (10, "%.17g", False),
-    "10 columns and row names": (10, "%.15g", True),
-    "100 columns of genotypes": (100, "%d", False),
-    "500 columns": (500, "%.17g", False),
-    "100 rows": (-100, "%.17g", False),
+    "1 column": Shape(1, "%.4f"),
+    "3 columns and an index": Shape(3, "%.17g", "%d"),
+    "5 columns from savetxt": Shape(5, "%.18e"),
+    "10 columns": Shape(10, "%.17g"),
+    "10 columns and row names": Shape(10, "%.15g", '"%d"'),
+    "20 columns, decimal commas, CRLF": Shape(20, "%.6f", "", ";", ",", "\r\n"),
+    "100 columns of genotypes": Shape(100, "%d"),
+    "500 columns": Shape(500, "%.17g"),
+    "100 rows": Shape(-100, "%.17g"),
 }
 
 
-def write_table(path: Path, megabytes: int, size: int, cell: str, named: bool) -> None:
+def write_table(path: Path, megabytes: int, shape: Shape) -> None:
     """Write a table of about the given size, by repeating a few random rows."""
-    rng = np.random.default_rng(0)
+    rng, (size, cell, row_name, delimiter, decimal, line_end) = np.random.default_rng(0), shape
     width = size if size > 0 else megabytes * 10**6 // (20 * -size)
-    shape = (max(20_000 // width, 4), width)
-    values = rng.integers(0, 3, shape) if cell == "%d" else rng.normal(size=shape)
-    rows = [",".join([cell] * width) % tuple(row) + "\n" for row in values]
-    count = int(megabytes * 1e6 / np.mean([len(row) + 8 * named for row in rows]))
-    with path.open("w") as file:
-        file.write('"",' * named + ",".join(f"v{j}" for j in range(width)) + "\n")
-        file.writelines(f'"{i + 1}",' * named + rows[i % len(rows)] for i in range(count))
+    drawn = (max(20_000 // width, 4), width)
+    values = rng.integers(0, 3, drawn) if cell == "%d" else rng.normal(size=drawn)
+    rows = [(delimiter.join([cell] * width) % tuple(row)).replace(".", decimal) for row in values]
+    count = int(
+        megabytes * 1e6 / np.mean([len(row + line_end) + 8 * bool(row_name) for row in rows])
+    )
+    with path.open("w", newline=line_end) as file:
+        print(*['""'] * bool(row_name), *(f"v{j}" for j in range(width)), sep=delimiter, file=file)
+        for i in range(count):
+            file.write((row_name and row_name % (i + 1) + delimiter) + rows[i % len(rows)] + "\n")
 
 
 def _peak_megabytes() -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
 
 
-def measure(reader: str, path: str) -> dict[str, float]:
-    """Read a file three times in this process."""
+def read(reader: str, path: str, table: str) -> float:
+    """Read a file, and return the CPU time."""
+    sys.modules["pyarrow"] = None if reader == "base" else pyarrow
+    start = time.process_time()
     if reader == "pandas":
-        from pandas import read_csv as read
+        pd.read_csv(path, sep=TABLES[table].delimiter, decimal=TABLES[table].decimal)
     else:
-        import pyarrow.compute  # noqa: F401
+        read_data(path)
+    return time.process_time() - start
 
-        from pyctrex.io import read_data as read
-    before, seconds, peaks = _peak_megabytes(), [], []
-    for _ in range(3):
-        start = time.process_time()
-        read(path)
-        seconds.append(time.process_time() - start)
-        peaks.append(_peak_megabytes() - before)
-    return {"seconds": min(seconds), "MB": peaks[0]}
+
+def compare(path: str, table: str) -> dict[str, float]:
+    """Return the time and memory of each reader."""
+    times, found = [(reader, read(reader, path, table)) for reader in TURNS], {}
+    for reader in READERS:
+        command = [sys.executable, "-m", __spec__.name, "--memory", reader, path, table]
+        found[f"{reader}_seconds"] = min(seconds for name, seconds in times if name == reader)
+        found[f"{reader}_MB"] = float(subprocess.check_output(command))
+    return found
 
 
 def main() -> None:
     """Run the comparison and save it."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, nargs="+", default=[10, 100])
-    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--memory", nargs=3, help=argparse.SUPPRESS)
     args = parser.parse_args()
-    if args.measure:
-        print(json.dumps(measure(*args.measure)))
+    if args.memory:
+        before = _peak_megabytes()
+        read(*args.memory)
+        print(_peak_megabytes() - before)
         return
-    from benchmarks.timing import save
-
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         for megabytes in args.megabytes:
-            for name, layout in TABLES.items():
-                write_table(path, megabytes, *layout)
-                rows.append({"file_MB": str(megabytes), "table": name})
-                for reader in ("pandas", "pyctrex"):
-                    command = [sys.executable, "-m", __spec__.name, "--measure", reader, path]
-                    found = json.loads(subprocess.check_output(command))
-                    rows[-1] |= {f"{reader}_{key}": value for key, value in found.items()}
+            for name, shape in TABLES.items():
+                write_table(path, megabytes, shape)
+                rows.append({"file_MB": str(megabytes), "table": name, **compare(str(path), name)})
     save("reader", rows, "file_MB")
 
 
