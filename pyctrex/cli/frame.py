@@ -84,6 +84,7 @@ def _run(argv: list[str]) -> int:
     # Warnings wait for the end, so that a failure is the only line on stderr.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # pyparsing's are both kinds
         code = args.func(args)
     sys.stdout.flush()
     for message in dict.fromkeys(str(warning.message) for warning in caught):
