@@ -70,6 +70,16 @@ class Source(Protocol):
         """
 
 
+class Projected(Source, Protocol):
+    """A source whose columns never join a pool. It races them, and lets them enter, by itself."""
+
+    def race(self, step: Step) -> None:
+        """Shorten the step to where the first known column catches up."""
+
+    def turn(self, turning: BoolArray, solver: "Solver") -> None:
+        """Follow the solver's turn, and let a column that has reached C enter in other lanes."""
+
+
 class Solver:
     """LARS and lasso paths over a pool of columns that sources add to.
 
@@ -103,6 +113,12 @@ class Solver:
         self.dummies = np.zeros(lanes, np.intp)
         self.leaving = np.full(lanes, -1)
         self._pools: list[Pool] = [self.shared, self.own] if sources else [self.shared]
+        self._projected: Projected | None = None
+
+    def attach(self, projected: Projected) -> None:
+        """Add a last source, in place of the lanes' own pool."""
+        self.sources, self._pools = [*self.sources, projected], [self.shared]
+        self._projected = projected
 
     def active(self, lane: int) -> IntArray:
         """Return a lane's active columns in order of entry."""
@@ -123,6 +139,8 @@ class Solver:
         drops = self._limit_by_drops(step, moving) if settings.lasso else []
         for pool in self._pools:
             self._race(pool, step)
+        if self._projected is not None:
+            self._projected.race(step)
         for source in self.sources:
             source.reveal(step, self)
 
@@ -168,15 +186,15 @@ class Solver:
                 self._drop(lane)
         threshold = np.where(entering, self.max_corr - self.settings.slack(self.max_corr), np.inf)
         found = [pool.take_ties(threshold) for pool in self._pools]
-        ties = Ties(*map(np.concatenate, zip(*found, strict=True))) if self.sources else found[0]
-        if not len(ties.lanes):
-            return
-        if len(set(ties.lanes.tolist())) == len(ties.lanes):
+        ties = Ties(*map(np.concatenate, zip(*found, strict=True))) if found[1:] else found[0]
+        if len(set(ties.lanes.tolist())) < len(ties.lanes):
+            # Of dependent columns that tie, the first in X wins, however they came into the pool.
+            ties = ties.take(np.lexsort((ties.ids, ties.lanes)))
+            self._enter_tied(ties, ranks_within(ties.lanes))
+        elif len(ties.lanes):
             self.enter(ties)
-            return
-        # Of dependent columns that tie, the first in X wins, however they came into the pool.
-        ties = ties.take(np.lexsort((ties.ids, ties.lanes)))
-        self._enter_tied(ties, ranks_within(ties.lanes))
+        if self._projected is not None:
+            self._projected.turn(entering, self)
 
     def _enter_tied(self, ties: Ties, ranks: IntArray) -> None:
         for rank in range(ranks.max() + 1):

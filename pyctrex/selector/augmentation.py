@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from pyctrex._engine.dummies.explicit import CIRCULAR, REAL, Dummies, StoredDummies, draw_dummies
-from pyctrex._engine.dummies.lazy import MIN_ROWS, LazyDummies
+from pyctrex._engine.dummies.hidden import MIN_ROWS
+from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.local import LocalColumns

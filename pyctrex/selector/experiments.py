@@ -1,10 +1,13 @@
 """Run K random experiments together, and note who is active as each dummy enters."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pyctrex._engine.dummies.caps import real_reach
+from pyctrex._engine.dummies.lazy import LazyDummies
+from pyctrex._engine.dummies.projected import ProjectedDummies, can_project
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.trunk import Trunk
@@ -63,9 +66,14 @@ class RandomExperiments:
     def solver(self) -> Solver:
         """The experiments' paths. They fork from the trunk only when it no longer serves."""
         if self._solver is None:
-            design = self.design
-            sources = design.predictors, design.dummies
-            self._solver = self._trunk.fork(self._departures.steps, design.settings, sources)
+            design, dummies, trunk = self.design, self.design.dummies, self._trunk
+            fork = partial(trunk.fork, self._departures.steps, design.settings)
+            lazy = isinstance(dummies, LazyDummies) and not self._keep
+            if lazy and can_project(dummies.hidden, design.settings):
+                self._solver = solver = fork([design.predictors])
+                solver.attach(ProjectedDummies(dummies.hidden, trunk, solver))
+            else:
+                self._solver = fork([design.predictors, dummies])
         return self._solver
 
     def _trunk_depth(self, residual: Array, max_corr: float) -> float:

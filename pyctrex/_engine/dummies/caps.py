@@ -55,6 +55,17 @@ class Caps(NamedTuple):
     axes: Array
     edges: FloatArray
 
+    @classmethod
+    def around(cls, residuals: Array, reach: FloatArray, thresholds: FloatArray) -> "Caps":
+        """Return the caps in which |rᴴd|, which is at most ``reach``, exceeds the thresholds."""
+        inverse = 1 / np.maximum(reach, 1e-100)
+        return cls(residuals * inverse[:, None], np.minimum(thresholds * inverse, 1))
+
+    def after_empty(self) -> "Caps":
+        """Return an empty cap, and then these."""
+        empty = np.zeros((1, self.axes.shape[1]))
+        return Caps(np.vstack([empty, self.axes]), np.append(1.0, self.edges))
+
     def take(self, index: IntArray | BoolArray | slice) -> "Caps":
         """Return some of the caps."""
         return Caps(self.axes[index], self.edges[index])

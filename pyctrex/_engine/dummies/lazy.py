@@ -1,174 +1,76 @@
-"""Gaussian dummies that are drawn only when they matter, with exactly the law of explicit ones.
-
-A scaled Gaussian dummy is uniform on a sphere, and the solver's question describes a cap on it.
-Give each dummy a uniform ticket in (0, 1), and lay the masses of a lane's caps end to end on that
-interval. A dummy whose ticket falls in a cap's stretch proposes one point in the cap, and is
-revealed there unless the point lies in an earlier cap. So each dummy is revealed at each new place
-with the uniform density, and at most once. That is the law of explicit dummies for any fixed
-sequence of caps, and so also for caps chosen from what was revealed. When the interval runs out,
-the dummies not yet seen are uniform outside all caps, and are drawn in full.
-"""
-
-from functools import partial
+"""Gaussian dummies that are drawn only when they matter, and then join the solver as columns."""
 
 import numpy as np
 
-from pyctrex._engine.dummies.caps import Caps, OvalProposals, Proposals, SideCap, Sphere, real_reach
+from pyctrex._engine.dummies.caps import Caps
 from pyctrex._engine.dummies.explicit import Departures, DummyBlock
+from pyctrex._engine.dummies.hidden import BATCH, Hidden, Revealed
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.predictors.local import LocalColumns
-from pyctrex._engine.predictors.storage import working_dtype
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
-from pyctrex._utils.memory import require_memory
-from pyctrex._utils.numerics import (
-    Array,
-    BoolArray,
-    FloatArray,
-    IntArray,
-    squared_norms,
-    unit_rows,
-    with_room,
-)
-
-MIN_ROWS = 4  # a side cap needs two dimensions, after the axis and centring have taken one each
-_PER_QUESTION = 5.0  # a step is cut short where more new dummies than this are expected
-_ON_TRUNK = 6.0  # the trunk is followed until this many are expected
-_BATCH = 2**20  # numbers drawn at a time
+from pyctrex._utils.numerics import Array, BoolArray, IntArray, with_room
 
 
 class LazyDummies:
-    """``count`` dummies in ``space`` for each of ``lanes`` experiments."""
+    """``count`` dummies in ``space`` for each of ``lanes`` experiments.
+
+    They have exactly the law of explicit ones; the module `hidden` says why.
+    """
 
     reach = 1.0
 
     def __init__(
         self, rng: np.random.Generator, lanes: int, count: int, space: Space, complex_y: bool
     ) -> None:
-        self._rng, self._count, self._space = rng, count, space
-        self._noise = partial(space.noise, rng)
-        self._oval = complex_y and not space.is_complex
-        self._sphere = Sphere(space.dimension / (1 + self._oval), complex_y)
-        self._side = SideCap(space.dimension, space.is_complex)
-        # Roughly the number of dummies in a cap, over its tail H.
-        self._density = count * (1.0 if space.is_complex else 0.5 if self._oval else 0.3)
-        self._tickets = Tickets(rng, lanes, count)
+        self._count, self._space = count, space
+        self.hidden = Hidden(rng, lanes, count, space, complex_y)
         self._report_key = int(rng.integers(2**63))
         self._revealed = np.zeros(lanes, np.intp)
-        self._lazy = np.ones(lanes, bool)
         self._blocks: dict[int, DummyBlock] = {}
         # Each lane's caps so far. The first is empty, so that there always is a last one.
         self._axes: Array = np.zeros((lanes, 1, space.num_rows), complex if complex_y else float)
-        self._edges: FloatArray = np.ones((lanes, 1))
+        self._edges = np.ones((lanes, 1))
         self._num_caps = np.ones(lanes, np.intp)
-        self._used = np.zeros(lanes)  # of the tickets' interval
-        # What `follow` found, until the first step of the forked lanes takes it up.
-        self._pending: tuple[IntArray, Array] | None = None
-        self._trunk_caps = Caps(self._axes[0], self._edges[0])
+        self._on_trunk = False
 
-    def _caps(self, residuals: Array, thresholds: FloatArray) -> Caps:
-        residuals = self._space.project(residuals)
-        reach = real_reach(residuals) if self._oval else np.sqrt(squared_norms(residuals))
-        inverse = 1 / np.maximum(reach, 1e-100)
-        return Caps(residuals * inverse[:, None], np.minimum(thresholds * inverse, 1))
-
-    def _edge_per_ratio(self, step: Step) -> FloatArray:
-        """Return what turns C / ‖r‖ into the edge of a cap, at the start of the step."""
-        if not self._oval:
-            return np.ones(len(step.residual))
-        lengths = np.sqrt(squared_norms(step.residual))
-        return np.asarray((lengths + 1e-100) / (real_reach(step.residual) + 1e-100))
-
-    def _proposals(self, new: Caps, old: Caps) -> Proposals | OvalProposals:
-        if self._oval:
-            return OvalProposals(self._sphere, new)
-        return Proposals(self._sphere, self._side, new, old)
+    def follow(self, trunk: Trunk) -> Departures:
+        self._on_trunk = True
+        return self.hidden.follow(trunk)
 
     def _reserve(self, num_caps: int) -> None:
         self._axes = with_room(self._axes, num_caps, axis=1)
         self._edges = with_room(self._edges, self._axes.shape[1], axis=1)
 
-    def follow(self, trunk: Trunk) -> Departures:
-        """Find each lane's first dummy along the trunk, whose caps are the same for all."""
-        steps, lanes = trunk.steps(), np.arange(len(self._lazy))
-        new = self._caps(*steps.end(np.arange(len(steps.max_corr))))
-        # Stop where hardly a lane is still without a dummy.
-        limit = np.array([_ON_TRUNK / self._density])
-        if len(beyond := np.flatnonzero(self._sphere.tail(new.edges) > limit)):
-            ratio = self._sphere.edge(limit) / self._edge_per_ratio(steps)[beyond[:1]]
-            steps.stop_at_ratio(beyond[:1], ratio)
-            new = self._caps(*steps.end(np.arange(beyond[0] + 1)))
-        caps = Caps(np.vstack([self._axes[0], new.axes]), np.append(1.0, new.edges))
-        proposals = self._proposals(new, caps.take(slice(-1)))
-        bounds = np.append(0.0, proposals.mass.cumsum())
-        asked = int(bounds.searchsorted(1, side="right")) - 1
-
-        holders, tickets = self._tickets.between(lanes, self._used, self._used + bounds[asked])
-        homes = bounds.searchsorted(tickets, side="right") - 1
-        points, keep = proposals.points(homes, tickets - bounds[homes], self._noise, self._rng)
-        holders, homes = holders[keep], homes[keep]
-        inside = np.abs(points @ new.axes.conj().T) > new.edges
-        keep = ~(inside & (np.arange(len(new.edges)) < homes[:, None])).any(axis=1)
-        first = np.full(len(lanes), asked)
-        np.minimum.at(first, holders[keep], homes[keep])
-
-        # A lane leaves the trunk in its first cap with a dummy, and never asks about later ones.
-        keep &= homes == first[holders]
-        self._pending = holders[keep], points[keep]
-        self._num_caps = np.minimum(first + 1, asked) + 1
-        self._used = bounds[self._num_caps - 1]
-        self._trunk_caps = caps.take(slice(asked + 1))
-        passed = min([asked, *beyond[:1]])
-        return Departures(np.minimum(first, passed), bool((first < asked).all()))
-
     def reveal(self, step: Step, solver: Solver) -> None:
         """Add the dummies that catch up within the step, which may first be cut short."""
-        if self._pending is not None:
-            top = len(self._trunk_caps.edges)
-            self._reserve(top + 1)
-            self._axes[:, :top], self._edges[:, :top] = self._trunk_caps
-            self._admit(*self._pending, step, solver)
-            self._pending = None
-        if len(lanes := (step.asking & self._lazy).nonzero()[0]):
+        if self._on_trunk:
+            start, self._on_trunk = self.hidden.start, False
+            self._reserve(top := len(start.caps.edges) + 1)
+            self._axes[:, 1:top], self._edges[:, 1:top] = start.caps
+            self._num_caps += start.passed
+            self._admit(start.revealed, step, solver)
+        if len(lanes := (step.asking & self.hidden.lazy).nonzero()[0]):
             self._ask(lanes, step, solver)
         for block in self._blocks.values():
             block.reveal(step, solver)
 
     def _ask(self, lanes: IntArray, step: Step, solver: Solver) -> None:
-        sphere, new = self._sphere, self._caps(*step.end(lanes))
-        scales = self._edge_per_ratio(step)[lanes]
-        limits = sphere.tail(step.ratios()[lanes] * scales) + _PER_QUESTION / self._density
-        if len(heavy := (sphere.tail(new.edges) > limits).nonzero()[0]):
-            step.stop_at_ratio(lanes[heavy], sphere.edge(limits[heavy]) / scales[heavy])
-            new.axes[heavy], new.edges[heavy] = self._caps(*step.end(lanes[heavy]))
-        last = self._num_caps[lanes] - 1
+        hidden, space, last = self.hidden, self._space, self._num_caps[lanes] - 1
+        new = hidden.cut_short(step, lanes)
         old = Caps(self._axes[lanes, last], self._edges[lanes, last])
-        proposals = self._proposals(new, old)
-        start = self._used[lanes]
-        fits = start + proposals.mass <= 1
-        self._used[lanes] = stop = start + proposals.mass * fits
-        holders, tickets = self._tickets.between(lanes, start, stop)
-        if len(holders):
-            offsets = tickets - start[holders]
-            points, keep = proposals.points(holders, offsets, self._noise, self._rng)
-            owners = lanes[holders[keep]]
-            fresh = self._outside_own_caps(owners, points)
-            self._admit(owners[fresh], points[fresh], step, solver)
-        for lane in lanes[~fits].tolist():
-            self._switch(lane)
+        self._admit(hidden.ask(lanes, new, old, space, self._outside_caps), step, solver)
+        for lane in lanes[~hidden.lazy[lanes]].tolist():  # these go on with explicit dummies
+            single = self._count * space.num_rows > BATCH
+            if len(rest := hidden.draw_rest(lane, space, self._outside_caps, hidden.rng, single)):
+                columns = LocalColumns(rest.T, space.center)
+                self._blocks[lane] = DummyBlock(lane, columns, int(self._revealed[lane]))
         self._reserve(int(last.max()) + 2)
         self._axes[lanes, last + 1], self._edges[lanes, last + 1] = new
         self._num_caps[lanes] += 1
 
-    def _outside_caps(self, lane: int, points: Array) -> BoolArray:
-        top = self._num_caps[lane]
-        sizes = np.abs(points.conj() @ self._axes[lane, :top].T)
-        outside: BoolArray = (sizes <= self._edges[lane, :top]).all(axis=1)
-        return outside
-
-    def _outside_own_caps(self, lanes: IntArray, points: Array) -> BoolArray:
-        """Like `_outside_caps`, for points of several ascending lanes."""
+    def _outside_caps(self, lanes: IntArray, points: Array) -> BoolArray:
         tops, conjugates = self._num_caps.tolist(), points.conj()
         bounds = lanes.searchsorted(np.arange(len(tops) + 1)).tolist()
         products = np.zeros((len(lanes), max(tops)), self._axes.dtype)
@@ -177,40 +79,12 @@ class LazyDummies:
                 products[start:stop, :top] = conjugates[start:stop].dot(self._axes[lane, :top].T)
         return np.asarray((np.abs(products) <= self._edges[lanes, : max(tops)]).all(axis=1))
 
-    def _admit(self, lanes: IntArray, points: Array, step: Step, solver: Solver) -> None:
-        if len(lanes):
+    def _admit(self, found: Revealed, step: Step, solver: Solver) -> None:
+        if len(lanes := found.lanes):
             numbers = self._revealed[lanes] + ranks_within(lanes)
             self._revealed += np.bincount(lanes, minlength=len(self._revealed))
-            points = self._space.settle(points, numbers)
+            points = self._space.settle(found.points, numbers)
             solver.own.add(step, lanes, points, solver.settings.first_dummy + numbers)
-
-    def _draw_unseen(self, lane: int, rng: np.random.Generator, single: bool) -> Array:
-        """Draw a lane's remaining dummies by rejection."""
-        space, revealed = self._space, int(self._revealed[lane])
-        count = self._count - revealed
-        dtype = working_dtype(np.dtype(complex if space.is_complex else float), single)
-        require_memory(
-            count * space.num_rows * dtype.itemsize,
-            f"The {count:,} dummies of one experiment",
-            "Lower the number of dummies, or stop at a smaller T.",
-        )
-        unseen, filled, tries = np.empty((count, space.num_rows), dtype), 0, 4
-        while filled < count:
-            size = min(count - filled + tries, max(_BATCH // space.num_rows, 1))
-            points = unit_rows(space.noise(rng, size), center=False).rows
-            points = points[self._outside_caps(lane, points)][: count - filled]
-            places = filled + np.arange(len(points))
-            unseen[places] = space.settle(points, revealed + places)
-            filled, tries = filled + len(points), min(2 * tries, _BATCH)
-        return unseen
-
-    def _switch(self, lane: int) -> None:
-        """Go on with explicit dummies in a lane whose tickets have run out."""
-        self._lazy[lane] = False
-        single = self._count * self._space.num_rows > _BATCH
-        if len(unseen := self._draw_unseen(lane, self._rng, single)):
-            columns = LocalColumns(unseen.T, self._space.center)
-            self._blocks[lane] = DummyBlock(lane, columns, int(self._revealed[lane]))
 
     def locate(self, lane: int, numbers: IntArray) -> tuple[IntArray, Array]:
         """Give revealed dummies the column and the length that explicit ones would have."""
@@ -237,37 +111,8 @@ class LazyDummies:
             block = self._blocks[lane].columns
             parts.append(block.gather(np.arange(block.count)))
         else:
-            parts.append(self._draw_unseen(lane, self._reporter(lane, "unseen"), single=False))
+            rng = self._reporter(lane, "unseen")
+            parts.append(self.hidden.draw_rest(lane, self._space, self._outside_caps, rng))
         places, scales = self.locate(lane, np.arange(self._count))
         rows: Array = (np.concatenate(parts) * scales[:, None])[np.argsort(places)]
         return rows if self._space.is_complex else rows.real
-
-
-class Tickets:
-    """``count`` tickets in (0, 1) for each lane."""
-
-    def __init__(self, rng: np.random.Generator, lanes: int, count: int) -> None:
-        self._rng, self._count = rng, count
-        self._exponentials = np.zeros((lanes, 1))
-        self._tickets = np.empty((lanes, 0))
-        self._drawn_up_to = 0.0
-
-    def _draw_more(self) -> None:
-        """Extend the order statistics: the gaps between sorted exponentials are exponential."""
-        lanes, drawn = self._tickets.shape
-        ranks = np.arange(drawn, min(2 * drawn + 48, self._count))
-        gaps = self._rng.standard_exponential((lanes, len(ranks))) / (self._count - ranks)
-        self._exponentials = self._exponentials[:, -1:] + gaps.cumsum(axis=1)
-        self._tickets = np.hstack([self._tickets, -np.expm1(-self._exponentials)])
-        complete = self._tickets.shape[1] == self._count
-        self._drawn_up_to = 1.0 if complete else self._tickets[:, -1].min()
-
-    def between(
-        self, lanes: IntArray, start: FloatArray, stop: FloatArray
-    ) -> tuple[IntArray, FloatArray]:
-        """Return the tickets of each of ``lanes`` in its stretch, and the lanes' positions."""
-        while self._drawn_up_to < stop.max():
-            self._draw_more()
-        tickets = self._tickets[lanes]
-        holders, ranks = ((tickets >= start[:, None]) & (tickets < stop[:, None])).nonzero()
-        return holders, tickets[holders, ranks]
