@@ -123,7 +123,7 @@ def ranks_within(lanes: IntArray) -> IntArray:
 
 
 class ColumnStore:
-    """The columns, as rows, that all lanes share. It only grows."""
+    """The columns, as rows, that all lanes share."""
 
     def __init__(self, columns: Array, ids: IntArray) -> None:
         self._columns, self.ids = columns, ids
@@ -139,6 +139,10 @@ class ColumnStore:
         self.ids = np.concatenate([self.ids, ids])
         self._columns = with_room(self._columns, len(self.ids))
         self._columns[start : len(self.ids)] = columns
+
+    def keep(self, slots: BoolArray) -> None:
+        """Drop all other columns."""
+        self._columns, self.ids = self.columns[slots], self.ids[slots]
 
 
 class Pool(ABC):
@@ -224,6 +228,15 @@ class SharedPool(Pool):
         correlation, slope = step.residual.conj() @ columns.T, step.direction.conj() @ columns.T
         self._widen(correlation, slope, 1.0)
         step.meet(correlation, slope)
+
+    def prune(self, thresholds: FloatArray, start: int) -> None:
+        """Drop the columns from slot ``start`` on that are open and below each lane's threshold."""
+        keep = ((np.abs(self.correlation) > thresholds[:, None]) | (self.open == 0)).any(axis=0)
+        keep[:start] = True
+        self._store.keep(keep)
+        self.correlation, self.slope, self.open = (
+            values.compress(keep, axis=1) for values in (self.correlation, self.slope, self.open)
+        )
 
     def close(self, lanes: IntArray, ids: IntArray) -> None:
         """Take the same columns out of the race in all of ``lanes``."""

@@ -1,7 +1,7 @@
 """The dependency-aware penalties: δ_j = 2 − min |φ(j) − φ(k)| over the k in j's group.
 
 Only variables with a vote need a δ. Their groups' members without a vote all have φ = 0, so it is
-enough to know how the voted ones relate and how large their groups are.
+enough to know how the voted ones relate, and how many other members their groups have.
 """
 
 import math
@@ -30,7 +30,7 @@ class GroupPenalty(ABC):
         self._slots = np.zeros(problem.columns.count, np.intp)  # counts from 1; 0 is "not seen"
         self._seen: IntArray = np.empty(0, np.intp)
         self._depths = np.zeros((0, 0), np.min_scalar_type(len(self._cutoffs)))
-        self._sizes: IntArray = np.empty((len(self._cutoffs), 0), np.intp)
+        self._unseen: IntArray = np.empty((len(self._cutoffs), 0), np.intp)  # members of each group
 
     @abstractmethod
     def _relate(self, new: IntArray, others: IntArray) -> tuple[IntArray, IntArray]:
@@ -49,23 +49,30 @@ class GroupPenalty(ABC):
         self._depths = with_room(with_room(self._depths, stop), stop, axis=1)
         self._depths[start:stop, :stop], self._depths[:stop, start:stop] = depths, depths.T
         np.fill_diagonal(self._depths, 0)
-        self._sizes = np.hstack([self._sizes, sizes - 1])
+        earlier = self._unseen - _deeper_than(depths[:, :start].T, len(self._cutoffs))
+        self._unseen = np.hstack([earlier, sizes - _deeper_than(depths, len(self._cutoffs))])
 
     def divisors(self, columns: IntArray, counts: IntArray, shares: FloatArray) -> FloatArray:
         """Return δ with shape (cut-offs, columns); it is 2 for an empty group."""
-        num_cutoffs, m = len(self._cutoffs), len(columns)
-        if not m:
-            return np.ones((num_cutoffs, 0))
         if len(new := columns[self._slots[columns] == 0]):
             self._learn(new)
-        slots, order = self._slots[columns] - 1, np.argsort(counts)
-        depths = self._depths[slots][:, slots[order]]
-        values, starts = np.unique(counts[order], return_index=True)
-        present = np.maximum.reduceat(depths, starts, axis=1) > self._cutoffs[:, None, None]
-        distances = np.abs(shares[counts, None] - shares[values])
-        nearest = np.where(present, distances, np.inf).min(axis=2)
-        silent = self._sizes[:, slots] > _deeper_than(depths, num_cutoffs)
-        nearest = np.where(silent, np.minimum(nearest, shares[counts]), nearest)
+        slots, seen = self._slots[columns] - 1, len(self._seen)
+        votes = np.zeros(seen, np.intp)
+        votes[slots] = counts
+        # The depth of each variable with its closest relative among those with 0, 1, ... votes.
+        depths = np.array(
+            [
+                self._depths[:seen, :seen][votes == c].max(axis=0, initial=0)
+                for c in range(len(shares))
+            ]
+        )
+        depths[0] = np.maximum(depths[0], np.count_nonzero(self._unseen, axis=0))
+        nearest = np.full((len(self._cutoffs) + 1, len(slots)), np.inf)
+        places = depths[:, slots].astype(np.intp) * len(slots) + np.arange(len(slots))
+        np.minimum.at(
+            nearest.ravel(), places.ravel(), np.abs(shares[:, None] - shares[counts]).ravel()
+        )
+        nearest = np.minimum.accumulate(nearest[:0:-1])[::-1]
         return np.where(np.isinf(nearest), 2.0, 2 - nearest)
 
 
@@ -73,7 +80,7 @@ def _deeper_than(depths: IntArray, num_cutoffs: int) -> IntArray:
     """Count, for each cut-off and row, the entries of ``depths`` that exceed it."""
     bins = depths + (num_cutoffs + 1) * np.arange(len(depths))[:, None]
     table = np.bincount(bins.ravel(), minlength=len(depths) * (num_cutoffs + 1))
-    return table.reshape(len(depths), -1)[:, :0:-1].cumsum(axis=1)[:, ::-1].T
+    return table.reshape(len(depths), num_cutoffs + 1)[:, :0:-1].cumsum(axis=1)[:, ::-1].T
 
 
 class WindowPenalty(GroupPenalty):
@@ -90,7 +97,7 @@ class WindowPenalty(GroupPenalty):
 
 
 class TreePenalty(GroupPenalty):
-    """BT: the group is the cluster in a dendrogram that is cut at num_rows 1 − ρ."""
+    """BT: the group is the cluster in a dendrogram that is cut at height 1 − ρ."""
 
     def __init__(self, problem: Problem, linkage: str, length: int) -> None:
         p = problem.num_variables
@@ -99,7 +106,7 @@ class TreePenalty(GroupPenalty):
         candidates = np.append(np.sort(tree[:, 2])[::-1], 0.0)
         heights = candidates[np.linspace(1, p, length).round().astype(int) - 1]
         super().__init__(problem, 1 - heights)
-        self._labels = np.array([correlation.cut(tree, num_rows) for num_rows in heights])
+        self._labels = np.array([correlation.cut(tree, height) for height in heights])
         self._cluster_sizes = np.array([np.bincount(row)[row] for row in self._labels])
 
     def _relate(self, new: IntArray, others: IntArray) -> tuple[IntArray, IntArray]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from pyctrex._utils.numerics import EPS, FloatArray, IntArray, with_room
 
+Index = IntArray | slice
+
 
 class Penalty(Protocol):
     """Shrinks the votes of variables that vote like their correlated neighbours."""
@@ -71,15 +73,16 @@ class Tally:
         self.times.append(t)
         return True
 
-    def shares(self, positions: IntArray | slice = slice(None)) -> FloatArray:
+    def shares(self, cutoffs: Index = slice(None), positions: Index = slice(None)) -> FloatArray:
         """Return φ_t of some of the ``columns``, with shape (cut-offs, times, positions)."""
         history = self._history[: len(self.times), : len(self.columns)]
-        shares: FloatArray = history[:, positions] / self._divisors[:, None, positions]
+        shares: FloatArray = history[:, positions] / self._divisors[cutoffs][:, None, positions]
         return shares
 
-    def totals(self) -> FloatArray:
+    def totals(self, cutoffs: Index) -> FloatArray:
         """Return the sum of φ_t over all variables, with shape (cut-offs, times)."""
-        return (1 / self._divisors) @ self._history[: len(self.times), : len(self.columns)].T
+        history = self._history[: len(self.times), : len(self.columns)]
+        return (1 / self._divisors[cutoffs]) @ history.T
 
 
 def voting_levels(num_experiments: int, eps: float = EPS) -> FloatArray:
@@ -100,13 +103,16 @@ def deflated_votes(
     The votes gained with the t-th dummy count with the weight
     w_t = 1 − (p − Σφ_t) / ((L − t + 1) · gain_t): the share that nulls would not explain.
     """
-    shares = tally.shares(positions)
-    majority = tally.votes[:, None, positions] > 0.5
+    # At a cut-off without a majority no t has a gain, and all weights are 0.
+    live = np.flatnonzero((tally.votes > 0.5).any(axis=1))
+    shares = tally.shares(live, positions)
+    majority = tally.votes[live][:, None, positions] > 0.5
     # Extended precision, as in R, keeps a gain that cancels to zero from passing for a real one.
     gain = _increments((shares * majority).sum(axis=2, dtype=np.longdouble).astype(float))
-    nulls = (num_variables - tally.totals()) / (num_dummies + 1 - np.array(tally.times))
+    nulls = (num_variables - tally.totals(live)) / (num_dummies + 1 - np.array(tally.times))
     weights = 1 - np.divide(nulls, gain, out=np.ones_like(gain), where=gain > eps)
-    deflated: FloatArray = (weights[:, None] @ _increments(shares))[:, 0]
+    deflated = np.zeros((len(tally.votes), len(positions)))
+    deflated[live] = (weights[:, None] @ _increments(shares))[:, 0]
     return deflated
 
 
