@@ -23,7 +23,7 @@ from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms, with_room
 
-_BLOCK = 8, 24  # random directions that are made orthogonal to Q at a time: the least and the most
+_BLOCK = 4, 32  # random directions that are made orthogonal to Q at a time: the least and the most
 
 
 def can_project(hidden: Hidden, settings: Settings) -> bool:
@@ -193,12 +193,8 @@ class _Directions:
             top, self._used = factor.size.max(), 0
             height = int(np.clip(top // 4, *_BLOCK))
             block = self._space.noise(self._rng, lanes * height).reshape(lanes, height, num_rows)
-            for noise, basis in zip(block, factor.basis[:, :top], strict=True):
-                noise -= (noise.conj() @ basis.T).conj() @ basis
-            self._block = block
-        gained, noise = self._block[:, : self._used], self._block[:, self._used]
-        coordinates = (gained @ noise.conj()[:, :, None]).conj().transpose(0, 2, 1)
-        return noise - (coordinates @ gained)[:, 0]
+            self._block = _clear(block, factor.basis[:, :top])
+        return _clear(self._block[:, self._used, None], self._block[:, : self._used])[:, 0]
 
     def exclude(self, lanes: IntArray, units: Array) -> None:
         """Note the vectors that Q has gained in some lanes."""
@@ -206,6 +202,12 @@ class _Directions:
             self._block[:, self._used] = 0
             self._block[lanes, self._used] = units
             self._used += 1
+
+
+def _clear(rows: Array, bases: Array) -> Array:
+    """Return the part of each lane's rows that is orthogonal to its basis."""
+    cleared: Array = rows - (bases @ rows.conj().mT).conj().mT @ bases
+    return cleared
 
 
 def _normalise(rows: Array) -> tuple[Array, FloatArray]:

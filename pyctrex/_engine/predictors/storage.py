@@ -91,8 +91,8 @@ class DenseStorage(Storage):
         values, dtype = self._values, working_dtype(self.dtype, single)
         vectors = vectors.astype(dtype, copy=False)
         if values.dtype == dtype and values.flags.forc and values.flags.aligned:
-            fits_cache = values.size <= 4 * _TILE
-            return _multiply(vectors, values) if fits_cache else np.asarray(vectors @ values)
+            if values.size <= 4 * _TILE or not 1 < len(vectors) <= _FEW:
+                return _multiply(vectors, values)
         products = np.zeros((len(vectors), self.shape[1]), dtype)
 
         def visit(rows: slice, columns: slice, tile: Array) -> None:
