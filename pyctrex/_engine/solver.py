@@ -115,10 +115,9 @@ class Solver:
         self._pools: list[Pool] = [self.shared, self.own] if sources else [self.shared]
         self._projected: Projected | None = None
 
-    def attach(self, projected: Projected) -> None:
-        """Add a last source, in place of the lanes' own pool."""
-        self.sources, self._pools = [*self.sources, projected], [self.shared]
-        self._projected = projected
+    def attach(self, predictors: Source, dummies: Projected) -> None:
+        """Give sources to a solver that has none, and so no pool of the lanes' own."""
+        self.sources, self._projected = (predictors, dummies), dummies
 
     def active(self, lane: int) -> IntArray:
         """Return a lane's active columns in order of entry."""
@@ -186,7 +185,7 @@ class Solver:
                 self._drop(lane)
         threshold = np.where(entering, self.max_corr - self.settings.slack(self.max_corr), np.inf)
         found = [pool.take_ties(threshold) for pool in self._pools]
-        ties = Ties(*map(np.concatenate, zip(*found, strict=True))) if found[1:] else found[0]
+        ties = Ties(*map(np.concatenate, zip(*found, strict=True))) if len(found) > 1 else found[0]
         if len(set(ties.lanes.tolist())) < len(ties.lanes):
             # Of dependent columns that tie, the first in X wins, however they came into the pool.
             ties = ties.take(np.lexsort((ties.ids, ties.lanes)))

@@ -123,7 +123,7 @@ def ranks_within(lanes: IntArray) -> IntArray:
 
 
 class ColumnStore:
-    """The columns, as rows, that all lanes share."""
+    """The columns, as rows, that all lanes share. It only grows."""
 
     def __init__(self, columns: Array, ids: IntArray) -> None:
         self._columns, self.ids = columns, ids
@@ -139,10 +139,6 @@ class ColumnStore:
         self.ids = np.concatenate([self.ids, ids])
         self._columns = with_room(self._columns, len(self.ids))
         self._columns[start : len(self.ids)] = columns
-
-    def keep(self, slots: BoolArray) -> None:
-        """Drop all other columns."""
-        self._columns, self.ids = self.columns[slots], self.ids[slots]
 
 
 class Pool(ABC):
@@ -229,14 +225,18 @@ class SharedPool(Pool):
         self._widen(correlation, slope, 1.0)
         step.meet(correlation, slope)
 
-    def prune(self, thresholds: FloatArray, start: int) -> None:
-        """Drop the columns from slot ``start`` on that are open and below each lane's threshold."""
-        keep = ((np.abs(self.correlation) > thresholds[:, None]) | (self.open == 0)).any(axis=0)
-        keep[:start] = True
-        self._store.keep(keep)
+    def narrow(self, ids: IntArray) -> IntArray:
+        """Keep only ``ids`` and the closed columns; return those of ``ids`` that are not held.
+
+        The lanes get a store of their own for that.
+        """
+        held = self._store.ids
+        keep = np.isin(held, ids) | (self.open == 0).any(axis=0)
+        self._store = ColumnStore(self._store.columns[keep], held[keep])
         self.correlation, self.slope, self.open = (
             values.compress(keep, axis=1) for values in (self.correlation, self.slope, self.open)
         )
+        return np.setdiff1d(ids, held)
 
     def close(self, lanes: IntArray, ids: IntArray) -> None:
         """Take the same columns out of the race in all of ``lanes``."""

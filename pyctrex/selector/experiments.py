@@ -1,6 +1,5 @@
 """Run K random experiments together, and note who is active as each dummy enters."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from pyctrex._engine.dummies.caps import real_reach
 from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.projected import ProjectedDummies, can_project
+from pyctrex._engine.predictors.corridor import LongPathPredictors
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.trunk import Trunk
@@ -66,15 +66,18 @@ class RandomExperiments:
     def solver(self) -> Solver:
         """The experiments' paths. They fork from the trunk only when it no longer serves."""
         if self._solver is None:
-            design, dummies, trunk = self.design, self.design.dummies, self._trunk
-            fork = partial(trunk.fork, self._departures.steps, design.settings)
-            lazy = isinstance(dummies, LazyDummies) and not self._keep
-            if lazy and can_project(dummies.hidden, design.settings):
-                self._solver = solver = fork([design.predictors])
-                solver.attach(ProjectedDummies(dummies.hidden, trunk, solver))
-            else:
-                self._solver = fork([design.predictors, dummies])
+            self._solver = self._fork()
         return self._solver
+
+    def _fork(self) -> Solver:
+        design, steps = self.design, self._departures.steps
+        dummies, settings = design.dummies, design.settings
+        if self._keep or not (isinstance(dummies, LazyDummies) and can_project(dummies, settings)):
+            return self._trunk.fork(steps, settings, (design.predictors, dummies))
+        solver = self._trunk.fork(steps, settings)
+        predictors = LongPathPredictors(design.predictors, solver)
+        solver.attach(predictors, ProjectedDummies(dummies.hidden, self._trunk, solver))
+        return solver
 
     def _trunk_depth(self, residual: Array, max_corr: float) -> float:
         """Return the tail H of the cap at a knot, as a share of that at which the trunk ends."""

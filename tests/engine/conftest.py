@@ -6,7 +6,7 @@ from pyctrex._engine.predictors import screen, screened
 from pyctrex.selector import experiments
 
 
-@pytest.fixture(params=["passes", "anchors", "batches", "pruning"])
+@pytest.fixture(params=["passes", "anchors", "batches"])
 def screening(request, monkeypatch):
     """Screen even small matrices, by each method."""
     monkeypatch.setattr(screen, "_TAKE_ALL", 0)
@@ -15,6 +15,3 @@ def screening(request, monkeypatch):
         monkeypatch.setattr(screened, "_SMALL", 0)
     if request.param == "batches":
         monkeypatch.setattr(screened, "_BATCH_FROM", 1)
-    if request.param == "pruning":
-        monkeypatch.setattr(screened, "_SPARE", 0)
-        monkeypatch.setattr(screen, "_MIN_INTAKE", 4)

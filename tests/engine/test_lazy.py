@@ -23,7 +23,7 @@ from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.problem import open_problem
 
-PATHS = 800
+PATHS = 1000
 
 
 class Outright:

@@ -88,9 +88,10 @@ class Proposals:
 
     def __init__(self, sphere: Sphere, side: "SideCap", new: Caps, old: Caps) -> None:
         self._sphere, self._side, self._new, self._old = sphere, side, new, old
-        cos = np.abs(np.vecdot(new.axes, old.axes))
-        sin = np.sqrt(np.maximum(1 - cos * cos, 0) + 1e-14)
-        inner = np.maximum((old.edges + side.edge * sin) / np.maximum(cos, 1e-9), new.edges)
+        self._cos = np.vecdot(new.axes, old.axes)
+        sin = np.sqrt(np.maximum(1 - np.abs(self._cos) ** 2, 0) + 1e-14)
+        inner = (old.edges + side.edge * sin) / np.maximum(np.abs(self._cos), 1e-9)
+        inner = np.maximum(inner, new.edges)
         self._inner_tail = sphere.tail(inner)
         self._rim = sphere.tail(new.edges) - self._inner_tail
         self._weight = sphere.weight(new.edges)
@@ -104,23 +105,27 @@ class Proposals:
         Returns the points that are kept, and which offsets they come from. They have the uniform
         density on the part of the new cap outside the old one.
         """
-        sphere, side, new, old = (
-            self._sphere,
-            self._side,
-            self._new.take(caps),
-            self._old.take(caps),
-        )
+        sphere, side, new, old = self._sphere, self._side, self._new, self._old
         tails = offsets / self._weight[caps]
         beyond = tails - self._rim[caps]
         deep = beyond > 0
         sizes = sphere.edge(np.where(deep, beyond / side.mass, tails + self._inner_tail[caps]))
-        keep, noise = sphere.keep(new.edges, sizes, rng), draw(len(caps))
-        if np.count_nonzero(deep):
-            noise[deep], kept = side.tilt(noise[deep], new.axes[deep], old.axes[deep], rng)
-            keep[deep] &= kept
-        points = _place(noise, new.axes, sizes)
-        keep &= np.abs(np.vecdot(old.axes, points)) <= old.edges
-        return points[keep], keep
+        sideways, keep = side.sizes(deep, rng)
+        keep &= sphere.keep(new.edges[caps], sizes, rng)
+
+        # Two coordinates tell whether a point is in the old cap. Only the others get the rest.
+        lean = old.axes - self._cos[:, None] * new.axes
+        lean -= np.vecdot(new.axes, lean)[:, None] * new.axes
+        sin = np.sqrt(squared_norms(lean))
+        leans = sin > 1e-9  # where the axes coincide there is no side
+        sideways *= np.sqrt(1 - sizes * sizes) * leans[caps]
+        turns = rng.random((len(caps), 2))
+        phases = np.exp(2j * np.pi * turns) if sphere.is_complex else np.sign(turns - 0.5)
+        inside = np.column_stack([sizes, sideways]) * phases
+        old_axes = np.column_stack([self._cos, sin])[caps]
+        keep &= (np.abs(np.vecdot(old_axes, inside)) <= old.edges[caps]) & (leans[caps] | ~deep)
+        planes = np.stack([new.axes, lean * (leans / np.maximum(sin, 1e-9))[:, None]], axis=1)
+        return _complete(planes[caps[keep]], inside[keep], draw), keep
 
 
 class OvalProposals:
@@ -148,12 +153,8 @@ class OvalProposals:
         widths = self._widths[caps]
         along, across = sizes * np.cos(angles), sizes * np.sin(angles) * (widths > 0)
         keep = np.hypot(along, widths * across) > self._edges[caps]
-        planes, inside = self._planes[caps[keep]], np.column_stack([along, across])[keep]
-        points = draw(len(planes))
-        points -= (np.vecdot(planes, points[:, None])[:, None] @ planes)[:, 0]
-        points *= np.sqrt((1 - squared_norms(inside)) / squared_norms(points))[:, None]
-        points += (inside[:, None] @ planes)[:, 0]
-        return points, keep
+        inside = np.column_stack([along, across])
+        return _complete(self._planes[caps[keep]], inside[keep], draw), keep
 
 
 def real_reach(vectors: Array) -> FloatArray:
@@ -170,23 +171,18 @@ class SideCap:
         self.edge = self._sphere.edge(np.array([_SIDE_TAIL]))
         self.mass = _SIDE_TAIL * self._sphere.weight(self.edge)
 
-    def tilt(
-        self, noise: Array, axes: Array, old_axes: Array, rng: np.random.Generator
-    ) -> tuple[Array, BoolArray]:
-        """Move the part of ``noise`` orthogonal to ``axes`` into the side cap."""
-        along = np.vecdot(axes, noise)[:, None] * axes
-        lean = old_axes - np.vecdot(axes, old_axes)[:, None] * axes
-        lengths = np.sqrt(squared_norms(lean))
-        sizes = self._sphere.edge(_SIDE_TAIL * rng.random(len(noise)))
-        tilted = _place(noise - along, lean / np.maximum(lengths, 1e-9)[:, None], sizes)
-        # Where the axes coincide there is no side, and all these points lie in the old cap.
-        return along + tilted, self._sphere.keep(self.edge, sizes, rng) & (lengths > 1e-9)
+    def sizes(self, deep: BoolArray, rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+        """Draw |uᴴd|, in the side cap where ``deep`` and else anywhere; and which to keep."""
+        sphere = self._sphere
+        in_cap = sphere.edge(_SIDE_TAIL * rng.random(len(deep)))
+        anywhere = np.sqrt(rng.beta(1 if sphere.is_complex else 0.5, sphere.power, len(deep)))
+        return np.where(deep, in_cap, anywhere), sphere.keep(self.edge, in_cap, rng) | ~deep
 
 
-def _place(noise: Array, axes: Array, sizes: FloatArray) -> Array:
-    """Return unit vectors with |eᴴd| = ``sizes``; their phase and their rest are the noise's."""
-    along = np.vecdot(axes, noise)
-    points: Array = noise - along[:, None] * axes
-    points *= np.sqrt((1 - sizes * sizes) / squared_norms(points))[:, None]
-    points += (along * (sizes / np.maximum(np.abs(along), 1e-300)))[:, None] * axes
+def _complete(planes: Array, inside: Array, draw: Noise) -> Array:
+    """Return unit vectors with the coordinates ``inside`` their planes, and a uniform rest."""
+    points = draw(len(planes))
+    points -= (np.vecdot(planes, points[:, None])[:, None] @ planes)[:, 0]
+    points *= np.sqrt((1 - squared_norms(inside)) / squared_norms(points))[:, None]
+    points += (inside[:, None] @ planes)[:, 0]
     return points

@@ -202,6 +202,7 @@ class Tickets:
         self._rng, self._count = rng, count
         self._exponentials = np.zeros((lanes, 1))
         self._tickets = np.empty((lanes, 0))
+        self._least = self._highest = np.empty(0)  # of each rank, over the lanes
         self._drawn_up_to = 0.0
 
     def _draw_more(self) -> None:
@@ -211,8 +212,9 @@ class Tickets:
         gaps = self._rng.standard_exponential((lanes, len(ranks))) / (self._count - ranks)
         self._exponentials = self._exponentials[:, -1:] + gaps.cumsum(axis=1)
         self._tickets = np.hstack([self._tickets, -np.expm1(-self._exponentials)])
+        self._least, self._highest = self._tickets.min(axis=0), self._tickets.max(axis=0)
         complete = self._tickets.shape[1] == self._count
-        self._drawn_up_to = 1.0 if complete else self._tickets[:, -1].min()
+        self._drawn_up_to = 1.0 if complete else self._least[-1]
 
     def between(
         self, lanes: IntArray, start: FloatArray, stop: FloatArray
@@ -220,6 +222,8 @@ class Tickets:
         """Return the tickets of each of ``lanes`` in its stretch, and the lanes' positions."""
         while self._drawn_up_to < stop.max():
             self._draw_more()
-        tickets = self._tickets[lanes]
+        # Each lane's tickets ascend, so those that any lane can have lie in one window.
+        low, high = self._highest.searchsorted(start.min()), self._least.searchsorted(stop.max())
+        tickets = self._tickets[lanes, low:high]
         holders, ranks = ((tickets >= start[:, None]) & (tickets < stop[:, None])).nonzero()
         return holders, tickets[holders, ranks]

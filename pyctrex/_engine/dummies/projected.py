@@ -16,18 +16,20 @@ import numpy as np
 
 from pyctrex._engine.dummies.caps import Caps
 from pyctrex._engine.dummies.hidden import Hidden
+from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.space import PartialSpace, Space
 from pyctrex._engine.factor import Factor
 from pyctrex._engine.solver import Settings, Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms, with_room
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
 
 _BLOCK = 4, 32  # random directions that are made orthogonal to Q at a time: the least and the most
 
 
-def can_project(hidden: Hidden, settings: Settings) -> bool:
+def can_project(dummies: LazyDummies, settings: Settings) -> bool:
     """Tell whether Q only grows, and spans all that the path has seen of the dummies but for w."""
+    hidden = dummies.hidden
     return type(hidden.space) is Space and not (hidden.oval or settings.lasso or settings.omp)
 
 
@@ -76,7 +78,7 @@ class ProjectedDummies:
         self._held[:, lanes, slots] = along, slope, unseen * (sizes + 1 < self._space.dimension)
 
     def _correlations(self, max_corr: FloatArray) -> Array:
-        return self._s[:, None] * self._held[0] + max_corr[:, None] * self._held[1]
+        return np.asarray(self._s[:, None] * self._held[0] + max_corr[:, None] * self._held[1])
 
     def race(self, step: Step) -> None:
         """Stop where a revealed dummy catches up, or before too many hidden ones do."""

@@ -16,7 +16,6 @@ _ALLOWED_GAP = 0.15  # new anchors bring gaps down to this share of the threshol
 _EXACT = 2e-3
 _MAX_PRODUCTS = 2**25
 _MARGIN = 0.7  # columns above this share of a threshold are taken too, to spare the next questions
-_THIN_MARGIN = 0.97  # on a long path, the next question is too far off to be spared
 _CERTIFICATES = 32
 _TAKE_ALL = 2**15  # so few numbers are not worth screening
 _MIN_INTAKE = 64  # columns
@@ -109,7 +108,7 @@ class Screen:
         affordable = max(_INTAKE_NUMBERS // columns.num_rows, columns.count // 1000)
         self._limit = max(_MIN_INTAKE, min(affordable, columns.count // 100))
         self._axes: Array = np.empty((0, columns.num_rows))
-        self._bounds, self._margin = np.empty(0), _MARGIN
+        self._bounds = np.empty(0)
 
     @property
     def exhausted(self) -> bool:
@@ -132,25 +131,14 @@ class Screen:
         limit = max(_MIN_INTAKE, self._limit // 8) if crowded else self._limit
         cover, ranking = self._rank(residuals, thresholds, limit)
         anchors = self._anchors
-        if self._cutoff(ranking, limit) >= 1 and anchors and anchors.improve(residuals, thresholds):
+        if _cutoff(ranking, limit) >= 1 and anchors and anchors.improve(residuals, thresholds):
             cover, ranking = self._rank(residuals, thresholds, limit)
-        if self._cutoff(ranking, limit) >= 1:
+        if _cutoff(ranking, limit) >= 1:
             return self._take(ranking.ids[:_WORST], False)
-        if (
-            self._cutoff(ranking, limit) > 0.95
-        ):  # no margin is to be had, so take only what is needed
+        if _cutoff(ranking, limit) > 0.95:  # no margin is to be had, so take only what is needed
             limit = min(limit, int((ranking.scores >= 1).sum()) + 16)
-        self._certify(cover, self._cutoff(ranking, limit) * thresholds)
+        self._certify(cover, _cutoff(ranking, limit) * thresholds)
         return self._take(ranking.ids[:limit], True)
-
-    def forget(self, kept: IntArray) -> None:
-        """Make all but the ``kept`` columns unknown again, and from now on take few to spare."""
-        self._known = np.concatenate([self._columns.statistics.blank, kept])
-        self._axes, self._bounds, self._margin = self._axes[:0], self._bounds[:0], _THIN_MARGIN
-
-    def _cutoff(self, ranking: Ranking, taken: int) -> float:
-        """Return the highest score that is left once the first ``taken`` columns are known."""
-        return float(ranking.scores[taken]) if len(ranking.ids) > taken else self._margin
 
     def _take(self, ids: IntArray, settled: bool) -> Answer:
         self._known = np.concatenate([self._known, ids])
@@ -168,7 +156,7 @@ class Screen:
             cover = self._anchors.cover(residuals)
         weights, offsets = cover.weights / thresholds[:, None], cover.gaps / thresholds
         count = max(limit, self._limit) + 1
-        return cover, cover.sketch.rank(Query(weights, offsets, self._known, count, self._margin))
+        return cover, cover.sketch.rank(Query(weights, offsets, self._known, count, _MARGIN))
 
     def _certified(self, residuals: Array, thresholds: FloatArray) -> BoolArray:
         """Tell for each residual whether no unknown column can reach its threshold."""
@@ -186,3 +174,8 @@ class Screen:
         bounds = np.maximum(ceilings - cover.gaps + error, 0) / lengths
         self._axes = np.concatenate([self._axes, cover.centres / lengths[:, None]])[-_CERTIFICATES:]
         self._bounds = np.concatenate([self._bounds, bounds])[-_CERTIFICATES:]
+
+
+def _cutoff(ranking: Ranking, taken: int) -> float:
+    """Return the highest score that is left once the first ``taken`` columns are known."""
+    return float(ranking.scores[taken]) if len(ranking.ids) > taken else _MARGIN

@@ -14,8 +14,6 @@ from pyctrex._utils.numerics import Array, FloatArray, IntArray
 
 _SMALL = 2**20  # numbers; a pass over so few is cheaper than the upkeep of anchors
 _BATCH_FROM = 128  # columns in one answer
-_NEAR = 0.85  # share of C below which a column may leave the pool
-_SPARE = 128  # columns that the pool gains, at least, between two prunings
 
 
 class _Batch(NamedTuple):
@@ -45,7 +43,6 @@ class ScreenedPredictors:
             anchors = Anchors(columns, y[None], sketch or columns.sketch(y[None]))
         self._screen = Screen(columns, anchors)
         self._batches: list[_Batch] = []
-        self._for_trunk = self._crowd = 0  # sizes of the store
 
     def _ask(self, residuals: Array, thresholds: FloatArray) -> tuple[Array, IntArray, bool]:
         """Return new columns for the solver, their ids, and whether the question is settled."""
@@ -81,22 +78,10 @@ class ScreenedPredictors:
             if changed.any():
                 trunk.retrace(int(changed.argmax()))
             elif settled:
-                self._for_trunk = len(self._store.ids)
-                self._crowd = self._for_trunk + 4 * _SPARE
                 return trunk
-
-    def _prune(self, step: Step, solver: Solver) -> None:
-        """Hand back the columns that no lane is near, which a long path would pile up."""
-        solver.shared.prune(
-            np.where(step.max_corr > 0, _NEAR * step.max_corr, np.inf), self._for_trunk
-        )
-        self._screen.forget(kept := self._store.ids)
-        self._batches, self._crowd = [], len(kept) + len(kept) // 4 + _SPARE
 
     def reveal(self, step: Step, solver: Solver) -> None:
         """Add the columns of X that catch up within the step, the worst first."""
-        if self.large and len(self._store.ids) > self._crowd:
-            self._prune(step, solver)
         lanes = step.asking.nonzero()[0]
         settled = self._screen.exhausted and not self._batches
         while not settled:

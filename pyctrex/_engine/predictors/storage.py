@@ -90,9 +90,9 @@ class DenseStorage(Storage):
     def products(self, vectors: Array, single: bool) -> Array:
         values, dtype = self._values, working_dtype(self.dtype, single)
         vectors = vectors.astype(dtype, copy=False)
-        if values.dtype == dtype and values.flags.forc and values.flags.aligned:
-            if values.size <= 4 * _TILE or not 1 < len(vectors) <= _FEW:
-                return _multiply(vectors, values)
+        rereads = 1 < len(vectors) <= _FEW and values.size > 4 * _TILE  # beyond the cache
+        if values.dtype == dtype and values.flags.forc and values.flags.aligned and not rereads:
+            return _multiply(vectors, values)
         products = np.zeros((len(vectors), self.shape[1]), dtype)
 
         def visit(rows: slice, columns: slice, tile: Array) -> None:
