@@ -4,10 +4,10 @@ Write the residual as r = C v + s w. The direction v = Q z lies in the span of t
 and the unit vector w is orthogonal to it. The path so far has seen nothing of a dummy d outside the
 span of w and Q, so that part still points anywhere, and need not be drawn.
 
-Caps and proposals therefore live in the coordinates (w, Q). Of a revealed dummy, three numbers
-decide all that is to come: wᴴd, vᴴd and the length of its unseen part. Each entry adds a direction
-to the span, and each revealed dummy draws its coordinate there. When a dummy enters, its unseen
-part gets a random direction.
+Caps and proposals therefore live in the coordinates (w, Q), with each vector of Q turned so that
+its z is positive. Of a revealed dummy, three numbers decide all that is to come: wᴴd, vᴴd and the
+length of its unseen part. Each entry adds a direction to the span, and each revealed dummy draws
+its coordinate there. When a dummy enters, its unseen part gets a random direction.
 """
 
 from functools import partial
@@ -59,7 +59,9 @@ class ProjectedDummies:
         self._held: Array = np.zeros((3, lanes, 1), solver.residual.dtype)
         self._count = np.zeros(lanes, np.intp)
         owners, points = start.revealed
+        z = factor.slope[owners, : self._size.max()]
         seen = np.vecdot(factor.basis[owners, : self._size.max()], points[:, None])
+        seen *= np.sign(z + (z == 0)).conj()
         self._hold(owners, np.column_stack([np.vecdot(self._w[owners], points), seen]))
 
     def _note(self, lanes: IntArray, sizes: IntArray | int, max_corr: FloatArray) -> None:
@@ -73,7 +75,7 @@ class ProjectedDummies:
             self._held = np.pad(self._held, ((0, 0), (0, 0), (0, top - self._held.shape[2])))
         top = sizes.max(initial=0)
         along, seen = points[:, 0], points[:, 1 : top + 1] * (np.arange(top) < sizes[:, None])
-        slope = np.vecdot(self._factor.slope[lanes, :top], seen)
+        slope = np.vecdot(np.abs(self._factor.slope[lanes, :top]), seen)
         unseen = np.maximum(1 - np.abs(along) ** 2 - squared_norms(seen), 0)
         self._held[:, lanes, slots] = along, slope, unseen * (sizes + 1 < self._space.dimension)
 
@@ -99,9 +101,10 @@ class ProjectedDummies:
             return
         top = sizes[lanes].max()
         space = PartialSpace(self._space.dimension, self._space.is_complex, top + 1)
-        z, y = np.zeros((2, len(sizes), top + 2), self._held.dtype)
-        z[:, 1:-1], y[:, 0] = self._factor.slope[:, :top], self._s
-        y[:, 1:-1] = self._factor.fit[:, :top] + step.max_corr[:, None] * z[:, 1:-1]
+        z, y = np.zeros((2, len(sizes), top + 2))
+        slope, fit = self._factor.slope[:, :top], self._factor.fit[:, :top]
+        z[:, 1:-1] = np.abs(slope)
+        y[:, 0], y[:, 1:-1] = self._s, np.abs(fit + step.max_corr[:, None] * slope)
 
         def caps(sizes: IntArray, max_corr: FloatArray) -> Caps:
             moved = np.arange(top + 2) <= sizes[:, None]
@@ -109,7 +112,7 @@ class ProjectedDummies:
             residuals = np.where(moved, max_corr[:, None] * z[lanes], y[lanes])
             return Caps.around(residuals, np.sqrt(squared_norms(residuals)), max_corr)
 
-        last, outside = self._last[lanes], partial(self._outside_caps, z.conj(), y.conj())
+        last, outside = self._last[lanes], partial(self._outside_caps, z, y)
         old = caps(last, np.fmin(self._lowest[lanes, last], 2.0))
         self._hold(*hidden.ask(lanes, caps(sizes[lanes], ends[lanes]), old, space, outside))
         for lane in lanes[~hidden.lazy[lanes]].tolist():
@@ -163,16 +166,14 @@ class ProjectedDummies:
         self._size[lanes] += 1
 
         along, slope, unseen = self._held[:, lanes]
-        unseen, beta = unseen.real, beta[:, None]
+        unseen, alpha, beta = unseen.real, np.abs(alpha), beta[:, None]
         # One coordinate of a uniform point on the sphere of the unseen dimensions.
         parts, others = 1 + self._space.is_complex, self._space.dimension - 2 - places
         new = self._hidden.rng.standard_normal((*along.shape, parts)).view(along.dtype)[..., 0]
         rest = self._hidden.rng.gamma(np.maximum(others, 0)[:, None] * parts / 2, 2, along.shape)
         shares = unseen / (np.abs(new) ** 2 + rest)
         new *= np.sqrt(shares)
-        slope += self._factor.slope[lanes, places, None].conj() * (
-            alpha.conj() * along + beta * new
-        )
+        slope += np.abs(self._factor.slope[lanes, places, None]) * (alpha * along + beta * new)
         self._held[:, lanes] = beta * along - alpha * new, slope, shares * rest
 
 
