@@ -27,10 +27,9 @@ def _noise(rng: np.random.Generator, *shape: int) -> Any:
     return rng.standard_normal((*shape, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]
 
 
-def _data(
-    rng: np.random.Generator, n: int, p: int, *, responses: int = 1, rho: float = 0.0
-) -> tuple[Any, Any]:
+def scene(seed: int, n: int, p: int, *, responses: int = 1, rho: float = 0.0) -> tuple[Any, Any]:
     """Return equicorrelated X, and responses with 10 true variables each and an SNR of 1."""
+    rng = np.random.default_rng([1, seed])
     X = rng.standard_normal((n, p))
     if rho:
         X = np.sqrt(1 - rho) * X + np.sqrt(rho) * rng.standard_normal((n, 1))
@@ -41,12 +40,12 @@ def _data(
 
 
 def _select(n: int, p: int, seed: int, rho: float = 0.0, **options: Any) -> Call:
-    X, y = _data(np.random.default_rng([1, seed]), n, p, rho=rho)
+    X, y = scene(seed, n, p, rho=rho)
     return lambda: px.trex(X, y, 0.1, seed=seed, verbose=False, **options)
 
 
 def _least_squares(seed: int) -> Call:
-    X, y = _data(np.random.default_rng([1, seed]), 100_000, 60)
+    X, y = scene(seed, 100_000, 60)
     return lambda: np.linalg.lstsq(X, y)
 
 
@@ -57,7 +56,7 @@ def _complex_response(seed: int) -> Call:
 
 
 def _responses(n: int, p: int, seed: int, together: bool) -> Call:
-    X, Y = _data(np.random.default_rng([1, seed]), n, p, responses=_RESPONSES)
+    X, Y = scene(seed, n, p, responses=_RESPONSES)
     if together:
         return lambda: px.trex_many(X, Y, 0.1, seed=seed, verbose=False)
     return lambda: [px.trex(X, y, 0.1, seed=seed, verbose=False) for y in Y.T]
@@ -88,11 +87,11 @@ class Job(NamedTuple):
 JOBS = {
     "tall": Job(partial(_select, 100_000, 60), 3, memory=True),
     "lstsq": Job(_least_squares, 3),
-    "plain": Job(partial(_select, 300, 1200), 12),
+    "plain": Job(partial(_select, 300, 1200), 30),
     "neighbours": Job(partial(_select, 300, 1200, method="trex+DA+NN"), 3),
     "complex y": Job(_complex_response, 12),
     "omp": Job(partial(_select, 300, 1200, type="omp"), 12),
-    "equicorrelated": Job(partial(_select, 1000, 5000, rho=0.8), 2, memory=True),
+    "equicorrelated": Job(partial(_select, 1000, 5000, rho=0.8), 4, memory=True),
     "independent": Job(partial(_select, 1000, 5000), 4),
     "many small": Job(partial(_responses, 300, 1000, together=True), 1),
     "loop small": Job(partial(_responses, 300, 1000, together=False), 1),

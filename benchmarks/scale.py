@@ -10,6 +10,8 @@ import multiprocessing
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -19,6 +21,7 @@ from scipy import sparse
 
 import pyctrex as px
 from benchmarks.timing import TARGET_FDR, peak_bytes, quality, real_problem, save, timed
+from pyctrex import doa
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._utils.numerics import Array, IntArray, spans
 
@@ -117,6 +120,36 @@ def grouped() -> Iterator[Row]:
         yield {"case": case, "seconds": seconds, "extra_MB": extra / 1e6, "T": result.T_stop}
 
 
+def _on_columns(call: Callable[..., object], times: int, seed: int) -> Callable[[], object]:
+    data = real_problem(500, 10_000 * times, seed, snr=2)
+    return partial(call, data.X, data.y, TARGET_FDR, seed=seed, verbose=False)
+
+
+def _on_cells(times: int, seed: int) -> Callable[[], object]:
+    array, rng = doa.ULA(8), np.random.default_rng(seed)
+    cells = array.steering(rng.uniform(-60, 60, 10_000 * times)).T
+    cells += 0.02 * rng.standard_normal((len(cells), 16)).view(complex)
+    return partial(doa.estimate_many, cells, array, seed=seed, verbose=False)
+
+
+def tenfold() -> Iterator[Row]:
+    """Other jobs at their usual size, 500 × 10,000 or 10,000 cells, and at ten times that."""
+    covariates = np.random.default_rng(0).standard_normal((500, 10))
+    jobs: dict[str, tuple[Callable[[int, int], Callable[[], object]], int]] = {
+        "find_signals": (partial(_on_columns, px.find_signals), 3),
+        "trex with 10 covariates": (
+            partial(_on_columns, partial(px.trex, covariates=covariates)),
+            5,
+        ),
+        "audit, 20 trials": (partial(_on_columns, partial(px.audit, trials=20)), 1),
+        "doa.estimate_many": (_on_cells, 1),
+    }
+    for (name, (prepare, seeds)), times in product(jobs.items(), (1, 10)):
+        extra = peak_bytes(prepare(times, 0))
+        seconds = np.mean([timed(prepare(times, seed))[1] for seed in range(seeds)])
+        yield {"case": f"{name} × {times}", "seconds": float(seconds), "extra_MB": extra / 1e6}
+
+
 def _require_same(results: list[px.TRexResult], expected: list[px.TRexResult]) -> None:
     if any(
         a.selected.tolist() != b.selected.tolist() for a, b in zip(results, expected, strict=True)
@@ -178,6 +211,7 @@ def cluster() -> Iterator[Row]:
 PARTS = {
     "storage": storage,
     "growth": growth,
+    "tenfold": tenfold,
     "hard": hard,
     "grouped": grouped,
     "disk": disk,

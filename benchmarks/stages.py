@@ -1,4 +1,4 @@
-"""Split the selector's time among its stages, on the simulated cases of the speed benchmark.
+"""Split the selector's time among its stages, on simulated cases with short and long paths.
 
     python -m benchmarks.stages [CASE ...]
 
@@ -15,9 +15,12 @@ from typing import Any
 from unittest import mock
 
 import pyctrex as px
+from benchmarks.jobs import scene
 from benchmarks.speed import CASES, Case
 from benchmarks.timing import save
 from pyctrex._engine.dummies.lazy import LazyDummies
+from pyctrex._engine.dummies.projected import ProjectedDummies
+from pyctrex._engine.predictors.corridor import LongPathPredictors
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.predictors.storage import DenseStorage
 from pyctrex._engine.solver import Solver
@@ -26,11 +29,25 @@ STAGES: dict[str, list[tuple[type, str]]] = {
     "survey": [(DenseStorage, "moments")],
     "passes": [(DenseStorage, "products")],
     "gathering": [(DenseStorage, "gather")],
-    "screening": [(ScreenedPredictors, "trunk"), (ScreenedPredictors, "reveal")],
-    "dummies": [(LazyDummies, "follow"), (LazyDummies, "reveal")],
+    "screening": [(ScreenedPredictors, "trunk"), (LongPathPredictors, "reveal")],
+    "dummies": [
+        (LazyDummies, "follow"),
+        *((ProjectedDummies, name) for name in ("race", "reveal", "turn")),
+    ],
     "solver": [(Solver, "move"), (Solver, "turn")],
 }
-PROFILED = ("small", "medium", "large", "complex", "doa")
+
+
+def _shape(title: str, n: int, p: int, rho: float = 0.0) -> Case:
+    """Return the data of a case of `benchmarks.shapes`."""
+    return Case(title, lambda seed: (*scene(seed, n, p, rho=rho), None), (), 3)
+
+
+PROFILED = {name: CASES[name] for name in ("small", "medium", "large", "complex", "doa")} | {
+    "neighbours": _shape("trex+DA+NN, 300 × 1,200", 300, 1200),
+    "equi": _shape("equicorrelated 0.8, 1,000 × 5,000", 1000, 5000, rho=0.8),
+}
+METHODS = {"neighbours": "trex+DA+NN"}
 
 
 class Stopwatch:
@@ -74,13 +91,13 @@ class Stopwatch:
             yield
 
 
-def profile(case: Case) -> dict[str, Any]:
+def profile(name: str) -> dict[str, Any]:
     """Return the mean milliseconds of each stage, and the mean number of solver steps."""
-    watch = Stopwatch()
+    watch, case, method = Stopwatch(), PROFILED[name], METHODS.get(name, "trex")
     with watch.attached():
         for seed in range(case.seeds):
             X, y, _ = case.data(seed)
-            watch.timing("rest", px.trex)(X, y, case.tFDR, seed=seed, verbose=False)
+            watch.timing("rest", px.trex)(X, y, case.tFDR, method=method, seed=seed, verbose=False)
     times = {stage: 1e3 * seconds / case.seeds for stage, seconds in watch.seconds.items()}
     return {"case": case.title, "steps": watch.calls["move"] / case.seeds} | times
 
@@ -93,8 +110,8 @@ def main() -> None:
     if unknown := set(cases) - set(PROFILED):
         parser.error(f"no case is named {min(unknown)}")
     warnings.simplefilter("ignore", UserWarning)  # centring erases the DOA grid's 0° column
-    profile(CASES["small"])  # imports and BLAS start-up are not timed
-    save("stages", [profile(CASES[name]) for name in cases or PROFILED], key="case")
+    profile("small")  # imports and BLAS start-up are not timed
+    save("stages", [profile(name) for name in cases or PROFILED], key="case")
 
 
 if __name__ == "__main__":

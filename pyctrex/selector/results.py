@@ -214,19 +214,18 @@ class TRexResult(Selection):
         gridded = "rho_grid" in self
         sizes = self.R_array if gridded else self.R_mat
         estimates = (self.FDP_hat_array_BT if gridded else self.FDP_hat_mat)[: len(sizes)]
+        penalised = "+DA+" in self.method
         if sizes.any():
-            return (
-                "Nothing is selected because no set of variables meets the target: the lowest "
-                f"estimated FDP is {estimates[sizes > 0].min():.3f}."
+            lowest = estimates[sizes > 0].min()
+            cause = (
+                f"no set of variables meets the target: the lowest estimated FDP is {lowest:.3f}"
             )
-        if "+DA+" not in self.method:
-            return (
-                "Nothing is selected because no variable beat the dummies in more than half of "
-                "the experiments."
-            )
-        return (
-            "Nothing is selected because no variable kept more than half of the votes after the "
-            "dependency penalty. It halves the votes of a variable that has no correlated "
+        elif penalised:
+            cause = "no variable kept more than half of the votes"
+        else:
+            cause = "no variable beat the dummies in more than half of the experiments"
+        return f"Nothing is selected because {cause}." + penalised * (
+            " The dependency penalty halves the votes of a variable that has no correlated "
             "neighbour, or one that votes alike. Use method='trex' for independent columns, and "
             "find_signals for correlated ones."
         )

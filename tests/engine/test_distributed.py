@@ -1,7 +1,9 @@
+import joblib
 import numpy as np
 import pytest
 
 import pyctrex as px
+from pyctrex._engine.predictors import corridor, screened
 
 da = pytest.importorskip("dask.array", reason="needs the extra 'dask'")
 distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
@@ -65,3 +67,41 @@ def test_cluster_keeps_X_on_the_workers_and_survives_losing_one(monkeypatch, ass
         assert_same_run(px.trex(X, y, seed=1), expected)
     assert lost
     assert sum(gathered) < 12_000 / 8
+
+
+@pytest.fixture
+def client():
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=2, processes=False, **options) as client:
+        yield client
+
+
+@pytest.mark.usefixtures("client")
+def test_find_signals_with_covariates_on_a_cluster(make_data, is_complex):
+    X, y = make_data(80, 600, is_complex=is_complex, rho=0.6)
+    options = {"covariates": np.random.default_rng(1).normal(size=(80, 2)), "seed": 1}
+    expected = px.find_signals(X, y, **options)
+    result = px.find_signals(da.from_array(X, (-1, 200)), y, **options)
+    assert len(expected.selected)
+    np.testing.assert_array_equal(result.selected, expected.selected)
+    np.testing.assert_allclose(result.probability, expected.probability, atol=1e-6)
+
+
+def test_audit_on_a_cluster(make_data, client):
+    X, y = make_data(60, 100)
+    options = {"trials": 4, "num_true": 3, "snr": 2, "K": 4, "seed": 1}
+    expected = px.audit(X, y, **options).summary()
+    with joblib.parallel_config(backend="dask"), distributed.get_task_stream(client) as stream:
+        assert px.audit(X, y, **options).summary() == expected
+    assert stream.data
+    assert px.audit(da.from_array(X, (-1, 50)), y, **options).summary() == expected
+
+
+@pytest.mark.usefixtures("client")
+def test_corridors_on_a_cluster(make_data, monkeypatch, assert_same_run):
+    X, y = make_data(60, 900, rho=0.8)
+    monkeypatch.setattr(screened, "_SMALL", 0)
+    expected = px.trex(X, y, 0.5, K=4, seed=1)
+    monkeypatch.setattr(corridor, "_CROWD", -1)
+    assert_same_run(px.trex(da.from_array(X, (-1, 300)), y, 0.5, K=4, seed=1), expected)
+    assert expected.T_stop > 3
