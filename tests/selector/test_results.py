@@ -66,3 +66,13 @@ def test_empty_selection_says_why(make_data):
     assert "no set of variables meets the target" in result.summary()
     unrelated = y - (ones := np.column_stack([X, np.ones(60)])) @ np.linalg.lstsq(ones, y)[0]
     assert "no variable stood out" in px.screen_trex(X, unrelated, seed=1).summary()
+
+
+def test_empty_selection_names_the_dependency_penalty(make_data):
+    X, y = make_data(60, 30, 3, 0.5)
+    assert set(px.trex(X, y, 0.2, seed=1).selected) >= {0, 1, 2}
+    for target in (0.001, 0.05):
+        summary = px.trex(X, y, target, method="trex+DA+NN", seed=1).summary()
+        assert "Nothing is selected because" in summary
+        assert "no correlated neighbour" in summary
+        assert "Use method='trex' for independent columns" in summary
