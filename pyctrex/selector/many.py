@@ -43,8 +43,9 @@ def trex_many(
     Y : array_like of shape (n, responses)
         One response in each column.
     seed : int, numpy.random.Generator or RRandom, optional
-        With an int, result k equals ``trex(X, Y[:, k], seed=seed)``. A generator gives each
-        response its own dummies. An `RRandom` runs on from one to the next, as in a loop in R.
+        With an int, result k equals ``trex(X, Y[:, k], seed=seed)``, unless rounding decides a
+        tie. A generator gives each response its own dummies. An `RRandom` runs on from one to the
+        next, as in a loop in R.
     tFDR, **options
         As in `trex`, or in the spellings of `ctrex`.
 

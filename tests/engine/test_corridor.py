@@ -99,3 +99,24 @@ def test_a_turn_towards_a_column_just_outside_ends_the_corridor(standing):
     turn = np.sign(products[nearest]) * step.max_corr[0] - products[nearest]
     step.residual[0] += turn * outside[nearest]
     assert not around.holds(step)
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-10, 1e-11])
+@pytest.mark.parametrize("rank", [3, 15], ids=["fit on the trunk", "fit after the fork"])
+def test_an_almost_exact_fit_leaves_the_basis_orthogonal(rank, noise):
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(80, rank))[:, np.arange(90) % rank]
+    y = X.sum(axis=1) + noise * rng.normal(size=80)
+    experiments = experiments_on(X, y, 300)[0]
+    assert len(experiments.votes(45)) == 4 * rank
+    factor = experiments.solver.factor
+    for basis, size in zip(factor.basis, factor.size, strict=True):
+        assert_allclose(basis[:size] @ basis[:size].T, np.eye(size), atol=1e-10)
+
+
+def test_corridors_end_once_most_columns_are_near(corridors):
+    rng = np.random.default_rng(1)
+    X = 0.1 * rng.normal(size=(80, 600)) + rng.normal(size=(80, 1))
+    experiments = experiments_on(X, X[:, :8].sum(axis=1) + rng.normal(size=80), 600)[0]
+    experiments.run(30)
+    assert (len(corridors), experiments.solver.shared.open.shape[1]) == (1, 600)

@@ -43,7 +43,8 @@ class ProjectedDummies:
         self._hidden, self._space, self._floor = hidden, hidden.space, solver.settings.floor
         self._factor = factor = solver.factor
         self._size, start, lanes = factor.size.copy(), hidden.start, len(factor.size)
-        self._w, self._s = _normalise(solver.residual - solver.max_corr[:, None] * solver.direction)
+        self._w, self._s = _normalise(_clear_twice(solver.residual, factor.basis))
+        self._s_when_cleared = self._s.copy()
         self._directions = _Directions(hidden.rng, self._space, factor)
 
         # While Q stays, r moves along a line. So of the caps at one size of Q, the last covers what
@@ -101,7 +102,7 @@ class ProjectedDummies:
             return
         top = sizes[lanes].max()
         space = PartialSpace(self._space.dimension, self._space.is_complex, top + 1)
-        z, y = np.zeros((2, len(sizes), top + 2))
+        z, y = np.zeros((2, len(sizes), top + 2))  # the coordinates of v and of the response
         slope, fit = self._factor.slope[:, :top], self._factor.fit[:, :top]
         z[:, 1:-1] = np.abs(slope)
         y[:, 0], y[:, 1:-1] = self._s, np.abs(fit + step.max_corr[:, None] * slope)
@@ -113,7 +114,7 @@ class ProjectedDummies:
             return Caps.around(residuals, np.sqrt(squared_norms(residuals)), max_corr)
 
         last, outside = self._last[lanes], partial(self._outside_caps, z, y)
-        old = caps(last, np.fmin(self._lowest[lanes, last], 2.0))
+        old = caps(last, np.fmin(self._lowest[lanes, last], 2.0))  # for NaN, an empty cap
         self._hold(*hidden.ask(lanes, caps(sizes[lanes], ends[lanes]), old, space, outside))
         for lane in lanes[~hidden.lazy[lanes]].tolist():
             rest = hidden.draw_rest(lane, space, outside, hidden.rng)
@@ -164,6 +165,12 @@ class ProjectedDummies:
         self._w[lanes], beta = _normalise(w - alpha.conj() * units)
         self._s[lanes] *= beta
         self._size[lanes] += 1
+        # As s falls, the rounding errors of w that lie in the span of Q grow.
+        if len(worn := (self._s < 0.01 * self._s_when_cleared).nonzero()[0]):
+            bases = self._factor.basis[worn]
+            bases[np.arange(bases.shape[1]) >= self._size[worn, None]] = 0
+            self._w[worn] = _normalise(_clear_twice(self._w[worn], bases))[0]
+            self._s_when_cleared[worn] = self._s[worn]
 
         along, slope, unseen = self._held[:, lanes]
         unseen, alpha, beta = unseen.real, np.abs(alpha), beta[:, None]
@@ -211,6 +218,11 @@ def _clear(rows: Array, bases: Array) -> Array:
     """Return the part of each lane's rows that is orthogonal to its basis."""
     cleared: Array = rows - (bases @ rows.conj().mT).conj().mT @ bases
     return cleared
+
+
+def _clear_twice(vectors: Array, bases: Array) -> Array:
+    """Like `_clear`, for one vector of each lane, of which little may be left."""
+    return _clear(_clear(vectors[:, None], bases), bases)[:, 0]
 
 
 def _normalise(rows: Array) -> tuple[Array, FloatArray]:

@@ -51,12 +51,19 @@ class Corridor:
         max_corr, live = np.stack([step.max_corr, self._lowest]), step.max_corr > 0
         ends = (self._origin + max_corr[:, :, None] * self._direction)[:, live]
         thresholds = np.maximum((1 - _WIDTH) * max_corr[:, live], step.floor / 2)
-        new = solver.shared.narrow(_reaching(columns, np.vstack(ends), thresholds.ravel()))
+        near = _reaching(columns, np.vstack(ends), thresholds.ravel())
+        # With so much of X in the pool, the rest costs less to carry than further passes do.
+        self._everything = 3 * len(near) > columns.count
+        if self._everything:
+            near = np.delete(np.arange(columns.count), columns.statistics.blank)
+        new = solver.shared.narrow(near)
         for span in spans(len(new), _GATHERED // columns.num_rows):
             solver.shared.add(step, columns.gather(new[span]), new[span])
 
     def holds(self, step: Step) -> bool:
         """Tell whether the step ends inside the corridor in every lane that asks."""
+        if self._everything:
+            return True
         lanes = step.asking.nonzero()[0]
         residuals, thresholds = step.end(lanes)
         max_corr = (step.max_corr - step.length)[lanes]
@@ -74,4 +81,4 @@ def _reaching(columns: Columns, residuals: Array, thresholds: FloatArray) -> Int
             np.diag(scales), statistics.error * scales, statistics.blank, columns.count, 1
         )
         found.append(columns.sketch(residuals[span] / lengths[span, None]).rank(query).ids)
-    return np.concatenate(found)
+    return np.unique(np.concatenate(found))
