@@ -102,7 +102,7 @@ def test_a_turn_towards_a_column_just_outside_ends_the_corridor(standing):
 
 
 @pytest.mark.parametrize("noise", [1e-6, 1e-10, 1e-11])
-@pytest.mark.parametrize("rank", [3, 15], ids=["fit on the trunk", "fit after the fork"])
+@pytest.mark.parametrize("rank", [3, 10], ids=["fit on the trunk", "fit after the fork"])
 def test_an_almost_exact_fit_leaves_the_basis_orthogonal(rank, noise):
     rng = np.random.default_rng(2)
     X = rng.normal(size=(80, rank))[:, np.arange(90) % rank]
