@@ -57,9 +57,10 @@ def _complex_response(seed: int) -> Call:
 
 def _responses(n: int, p: int, seed: int, together: bool) -> Call:
     X, Y = scene(seed, n, p, responses=_RESPONSES)
+    rng = np.random.default_rng(seed)  # an int would give all responses the same luck
     if together:
-        return lambda: px.trex_many(X, Y, 0.1, seed=seed, verbose=False)
-    return lambda: [px.trex(X, y, 0.1, seed=seed, verbose=False) for y in Y.T]
+        return lambda: px.trex_many(X, Y, 0.1, seed=rng, verbose=False)
+    return lambda: [px.trex(X, y, 0.1, seed=rng, verbose=False) for y in Y.T]
 
 
 def _line(sensors: int, seed: int) -> Call:
