@@ -29,9 +29,14 @@ STAGES: dict[str, list[tuple[type, str]]] = {
     "survey": [(DenseStorage, "moments")],
     "passes": [(DenseStorage, "products")],
     "gathering": [(DenseStorage, "gather")],
-    "screening": [(ScreenedPredictors, "trunk"), (LongPathPredictors, "reveal")],
+    "screening": [
+        (ScreenedPredictors, "trunk"),
+        (ScreenedPredictors, "reveal"),
+        (LongPathPredictors, "reveal"),
+    ],
     "dummies": [
         (LazyDummies, "follow"),
+        (LazyDummies, "reveal"),
         *((ProjectedDummies, name) for name in ("race", "reveal", "turn")),
     ],
     "solver": [(Solver, "move"), (Solver, "turn")],

@@ -115,9 +115,9 @@ class Solver:
         self._pools: list[Pool] = [self.shared, self.own] if sources else [self.shared]
         self._projected: Projected | None = None
 
-    def attach(self, predictors: Source, dummies: Projected) -> None:
-        """Give sources to a solver that has none, and so no pool of the lanes' own."""
-        self.sources, self._projected = (predictors, dummies), dummies
+    def hand_over(self, predictors: Source, dummies: Projected) -> None:
+        """Go on with other sources. The ``dummies`` have taken over the lanes' own pool."""
+        self.sources, self._projected, self._pools = (predictors, dummies), dummies, [self.shared]
 
     def active(self, lane: int) -> IntArray:
         """Return a lane's active columns in order of entry."""

@@ -18,6 +18,9 @@ from pyctrex.selector.augmentation import Augmentation, AugmentedDesign
 # has met a dummy. Over a large X it goes further, so that its one pass also serves the experiments.
 _TRUNK_TAIL = 10.0
 _LARGE_TRUNK_TAIL = 30.0
+_LONG = (
+    25_000  # numbers in the active columns of a path, from which on projected dummies are quicker
+)
 
 
 class Stop(NamedTuple):
@@ -43,6 +46,7 @@ class RandomExperiments:
         self, augmentation: Augmentation, count: int, keep_coefficients: bool = False
     ) -> None:
         self.augmentation, self.count, self._keep = augmentation, count, keep_coefficients
+        self._num_rows = augmentation.problem.columns.num_rows
         self._predictors: ScreenedPredictors | None = None
         self._solver: Solver | None = None
 
@@ -61,23 +65,16 @@ class RandomExperiments:
         self._steps = self._departures.steps
         self._stops: list[list[Stop]] = [[] for _ in range(self.count)]
         self._reached = np.zeros(self.count, np.intp)
+        self._short = True
 
     @property
     def solver(self) -> Solver:
         """The experiments' paths. They fork from the trunk only when it no longer serves."""
         if self._solver is None:
-            self._solver = self._fork()
+            design = self.design
+            sources = design.predictors, design.dummies
+            self._solver = self._trunk.fork(self._departures.steps, design.settings, sources)
         return self._solver
-
-    def _fork(self) -> Solver:
-        design, steps = self.design, self._departures.steps
-        dummies, settings = design.dummies, design.settings
-        if self._keep or not (isinstance(dummies, LazyDummies) and can_project(dummies, settings)):
-            return self._trunk.fork(steps, settings, (design.predictors, dummies))
-        solver = self._trunk.fork(steps, settings)
-        predictors = LongPathPredictors(design.predictors, solver)
-        solver.attach(predictors, ProjectedDummies(dummies.hidden, self._trunk, solver))
-        return solver
 
     def _trunk_depth(self, residual: Array, max_corr: float) -> float:
         """Return the tail H of the cap at a knot, as a share of that at which the trunk ends."""
@@ -95,8 +92,17 @@ class RandomExperiments:
             slowest = int(self._reached[live].min())
             if slowest >= T:
                 break
+            if self._short and slowest and self.solver.factor.size.mean() * self._num_rows >= _LONG:
+                self._go_long()
             # A step costs about the same for one lane as for all, so quick lanes run ahead.
             self._step(live & (self._reached <= slowest + min(3 * slowest, 3 + slowest // 4)))
+
+    def _go_long(self) -> None:
+        """Change to the sources that suit a long path, where they apply."""
+        design, dummies, solver, self._short = self.design, self.design.dummies, self.solver, False
+        if isinstance(dummies, LazyDummies) and not self._keep and can_project(dummies, solver):
+            predictors = LongPathPredictors(design.predictors)
+            solver.hand_over(predictors, ProjectedDummies(dummies, self._trunk, solver))
 
     def _step(self, moving: BoolArray) -> None:
         solver = self.solver

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from pyctrex._engine.predictors import corridor, screen, screened
 from pyctrex._engine.step import Step
+from pyctrex.selector import experiments as running
 from pyctrex.selector.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
@@ -24,6 +25,7 @@ def corridors(monkeypatch):
     monkeypatch.setattr(corridor.Corridor, "__init__", spy)
     monkeypatch.setattr(corridor, "_CROWD", -1)
     monkeypatch.setattr(screened, "_SMALL", 0)
+    monkeypatch.setattr(running, "_LONG", 0)
     return made
 
 
@@ -103,7 +105,8 @@ def test_a_turn_towards_a_column_just_outside_ends_the_corridor(standing):
 
 @pytest.mark.parametrize("noise", [1e-6, 1e-10, 1e-11])
 @pytest.mark.parametrize("rank", [3, 10], ids=["fit on the trunk", "fit after the fork"])
-def test_an_almost_exact_fit_leaves_the_basis_orthogonal(rank, noise):
+def test_an_almost_exact_fit_leaves_the_basis_orthogonal(monkeypatch, rank, noise):
+    monkeypatch.setattr(running, "_LONG", 0)
     rng = np.random.default_rng(2)
     X = rng.normal(size=(80, rank))[:, np.arange(90) % rank]
     y = X.sum(axis=1) + noise * rng.normal(size=80)
@@ -120,3 +123,11 @@ def test_corridors_end_once_most_columns_are_near(corridors):
     experiments = experiments_on(X, X[:, :8].sum(axis=1) + rng.normal(size=80), 600)[0]
     experiments.run(30)
     assert (len(corridors), experiments.solver.shared.open.shape[1]) == (1, 600)
+
+
+@pytest.mark.usefixtures("corridors")
+def test_turning_the_columns_changes_no_vote(make_data, is_complex):
+    X, y = make_data(60, 200, is_complex=is_complex)
+    phases = np.exp(1j * np.arange(200)) if is_complex else (-1.0) ** np.arange(200)
+    plain, turned = (experiments_on(other, y, 400)[0].votes(20) for other in (X, X * phases))
+    assert plain.tolist() == turned.tolist()

@@ -17,6 +17,7 @@ from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.step import Step
 from pyctrex._utils.numerics import unit_rows
+from pyctrex.selector import experiments as running
 from pyctrex.selector import tall
 from pyctrex.selector.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
@@ -133,11 +134,12 @@ class Knots(RandomExperiments):
         return super()._snapshot(lane, size)._replace(coefficients=knot)
 
 
-@pytest.fixture(scope="module")
-def knots(make_data):
+@pytest.fixture
+def knots(make_data, monkeypatch):
     """For each stop and path: the number of variables, C, ‖r‖ and ‖v‖. Also the experiments."""
 
     def run(is_complex, dummies, n, p, L, stops):
+        monkeypatch.setattr(running, "_LONG", 8 * n if p > L else 0)  # late, if tickets run out
         X, y = make_data(n, p, sigma=np.sqrt(n / 24), is_complex=is_complex)
         problem = open_problem(X, y, Options(), unit_sd=True)
         augmented = PlainAugmentation(problem, Options(), np.random.default_rng(0))
@@ -166,7 +168,7 @@ def test_projected_dummies_give_paths_of_the_same_law(knots, is_complex, shape):
     ours, experiments = knots(is_complex, "lazy", *shape)
     assert smallest_p_value(ours, knots(is_complex, "explicit", *shape)[0]) > 3e-4
     solver, hidden = experiments.solver, experiments.design.dummies.hidden
-    assert not solver.own.size.any()
+    assert isinstance(solver.sources[1], projected.ProjectedDummies)
     assert (hidden.lazy.mean() < 0.5) == (shape is SWITCHING)
     products = solver.factor.basis @ solver.factor.basis.conj().transpose(0, 2, 1)
     active = np.arange(products.shape[1]) < solver.factor.size[:, None]

@@ -10,13 +10,18 @@ from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
-from pyctrex._utils.numerics import Array, BoolArray, IntArray, with_room
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, with_room
 
 
 class LazyDummies:
     """``count`` dummies in ``space`` for each of ``lanes`` experiments.
 
     They have exactly the law of explicit ones; the module `hidden` says why.
+
+    Attributes
+    ----------
+    questions : list of tuple
+        For each step since the trunk: the lanes that asked, their sizes, and C at their caps.
     """
 
     reach = 1.0
@@ -33,6 +38,7 @@ class LazyDummies:
         self._axes: Array = np.zeros((lanes, 1, space.num_rows), complex if complex_y else float)
         self._edges = np.ones((lanes, 1))
         self._num_caps = np.ones(lanes, np.intp)
+        self.questions: list[tuple[IntArray, IntArray, FloatArray]] = []
         self._on_trunk = False
 
     def follow(self, trunk: Trunk) -> Departures:
@@ -59,6 +65,8 @@ class LazyDummies:
     def _ask(self, lanes: IntArray, step: Step, solver: Solver) -> None:
         hidden, space, last = self.hidden, self._space, self._num_caps[lanes] - 1
         new = hidden.cut_short(step, lanes)
+        ends = step.max_corr - step.length
+        self.questions.append((lanes, solver.factor.size[lanes], ends[lanes]))
         old = Caps(self._axes[lanes, last], self._edges[lanes, last])
         self._admit(hidden.ask(lanes, new, old, space, self._outside_caps), step, solver)
         for lane in lanes[~hidden.lazy[lanes]].tolist():  # these go on with explicit dummies
@@ -86,6 +94,19 @@ class LazyDummies:
             points = self._space.settle(found.points, numbers)
             solver.own.add(step, lanes, points, solver.settings.first_dummy + numbers)
 
+    def _drawn(self, lane: int, solver: Solver) -> Array:
+        """Return a lane's dummies that are not hidden, in the order of their numbers."""
+        rows = solver.own.columns[lane, : self._revealed[lane]]
+        if lane not in self._blocks:
+            return rows
+        block = self._blocks[lane].columns
+        return np.concatenate([rows, block.gather(np.arange(block.count))])
+
+    def inactive(self, lane: int, solver: Solver) -> Array:
+        """Return a lane's dummies that are neither hidden nor active."""
+        numbers = solver.active(lane) - solver.settings.first_dummy
+        return np.delete(self._drawn(lane, solver), numbers[numbers >= 0], axis=0)
+
     def locate(self, lane: int, numbers: IntArray) -> tuple[IntArray, Array]:
         """Give revealed dummies the column and the length that explicit ones would have."""
         needed, parts = int(numbers.max(initial=0)) + 1, 1 + self._space.is_complex
@@ -106,11 +127,8 @@ class LazyDummies:
 
     def matrix(self, lane: int, solver: Solver) -> Array:
         """Complete a lane's revealed dummies to a matrix that gives the same path so far."""
-        parts = [solver.own.columns[lane, : self._revealed[lane]]]
-        if lane in self._blocks:
-            block = self._blocks[lane].columns
-            parts.append(block.gather(np.arange(block.count)))
-        else:
+        parts = [self._drawn(lane, solver)]
+        if lane not in self._blocks:
             rng = self._reporter(lane, "unseen")
             parts.append(self.hidden.draw_rest(lane, self._space, self._outside_caps, rng))
         places, scales = self.locate(lane, np.arange(self._count))

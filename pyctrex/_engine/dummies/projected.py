@@ -1,4 +1,4 @@
-"""Lazy dummies that never become columns, for when only the order of entry along LARS is wanted.
+"""Lazy dummies that are no longer columns, for a long LARS path whose coefficients are not wanted.
 
 Write the residual as r = C v + s w. The direction v = Q z lies in the span of the active columns,
 and the unit vector w is orthogonal to it. The path so far has seen nothing of a dummy d outside the
@@ -15,11 +15,10 @@ from functools import partial
 import numpy as np
 
 from pyctrex._engine.dummies.caps import Caps
-from pyctrex._engine.dummies.hidden import Hidden
 from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.space import PartialSpace, Space
 from pyctrex._engine.factor import Factor
-from pyctrex._engine.solver import Settings, Solver
+from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
@@ -27,46 +26,48 @@ from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squa
 _BLOCK = 4, 32  # random directions that are made orthogonal to Q at a time: the least and the most
 
 
-def can_project(dummies: LazyDummies, settings: Settings) -> bool:
+def can_project(dummies: LazyDummies, solver: Solver) -> bool:
     """Tell whether Q only grows, and spans all that the path has seen of the dummies but for w."""
-    hidden = dummies.hidden
+    hidden, settings = dummies.hidden, solver.settings
     return type(hidden.space) is Space and not (hidden.oval or settings.lasso or settings.omp)
 
 
 class ProjectedDummies:
-    """The ``hidden`` dummies of a solver that has just forked from the ``trunk``.
+    """Takes over from the ``lazy`` dummies of a solver that has left the ``trunk``.
 
-    The solver's factor no longer holds R, so it gives no coefficients.
+    From then on the solver's factor does not hold R, so it gives no coefficients.
     """
 
-    def __init__(self, hidden: Hidden, trunk: Trunk, solver: Solver) -> None:
-        self._hidden, self._space, self._floor = hidden, hidden.space, solver.settings.floor
+    def __init__(self, lazy: LazyDummies, trunk: Trunk, solver: Solver) -> None:
+        self._hidden = hidden = lazy.hidden
+        self._space, self._floor = hidden.space, solver.settings.floor
         self._factor = factor = solver.factor
         self._size, start, lanes = factor.size.copy(), hidden.start, len(factor.size)
         self._w, self._s = _normalise(_clear_twice(solver.residual, factor.basis))
         self._s_when_cleared = self._s.copy()
         self._directions = _Directions(hidden.rng, self._space, factor)
 
-        # While Q stays, r moves along a line. So of the caps at one size of Q, the last covers what
-        # the others add: it is enough to keep its C, or NaN if there is none.
+        # While Q stays, r moves along a line. So of the caps at one size of Q, the lowest covers
+        # what the others add: it is enough to keep its C, or NaN if there is none.
         self._lowest = np.full((lanes, solver.settings.max_active + 1), np.nan)
         self._last = np.zeros(lanes, np.intp)
-        for cap in range(start.passed.max()):
-            self._note(
-                np.flatnonzero(start.passed > cap), len(trunk.active(cap)), start.max_corr[cap]
-            )
+        for cap, max_corr in enumerate(start.max_corr[: start.passed.max()]):
+            self._note(np.flatnonzero(start.passed > cap), len(trunk.active(cap)), max_corr)
+        for question in lazy.questions:
+            self._note(*question)
 
         # wᴴd, vᴴd and the squared unseen length of each lane's first `_count` revealed dummies.
         self._held: Array = np.zeros((3, lanes, 1), solver.residual.dtype)
         self._count = np.zeros(lanes, np.intp)
-        owners, points = start.revealed
-        z = factor.slope[owners, : self._size.max()]
-        seen = np.vecdot(factor.basis[owners, : self._size.max()], points[:, None])
-        seen *= np.sign(z + (z == 0)).conj()
-        self._hold(owners, np.column_stack([np.vecdot(self._w[owners], points), seen]))
+        for lane, size in enumerate(self._size):
+            z = factor.slope[lane, :size, None]
+            frame = np.vstack([self._w[lane], factor.basis[lane, :size] * np.sign(z + (z == 0))])
+            points = lazy.inactive(lane, solver) @ frame.conj().T
+            self._hold(np.full(len(points), lane), points)
 
     def _note(self, lanes: IntArray, sizes: IntArray | int, max_corr: FloatArray) -> None:
-        self._lowest[lanes, sizes], self._last[lanes] = np.maximum(max_corr, self._floor), sizes
+        max_corr = np.fmin(self._lowest[lanes, sizes], np.maximum(max_corr, self._floor))
+        self._lowest[lanes, sizes], self._last[lanes] = max_corr, sizes
 
     def _hold(self, lanes: IntArray, points: Array) -> None:
         """Keep unit vectors, given in the coordinates (w, Q) and any more."""

@@ -11,7 +11,7 @@ from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms
 
-_CROWD = 512  # columns that the pool gains before a corridor takes over
+_CROWD = 0.1  # share of X in the pool, from which on carrying it costs more than corridors do
 _WIDTH, _LENGTH = 0.14, 0.07  # of a corridor, as shares of C
 _PRODUCTS, _GATHERED = 2**25, 2**21  # numbers at a time
 
@@ -22,8 +22,8 @@ class LongPathPredictors:
     It leaves the work to ``screened`` until that has crowded the pool with a large X.
     """
 
-    def __init__(self, screened: ScreenedPredictors, solver: Solver) -> None:
-        self._screened, self._crowd = screened, solver.shared.open.shape[1] + _CROWD
+    def __init__(self, screened: ScreenedPredictors) -> None:
+        self._screened, self._crowd = screened, _CROWD * screened.columns.count
         self._corridor: Corridor | None = None
 
     def reveal(self, step: Step, solver: Solver) -> None:
