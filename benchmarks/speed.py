@@ -59,8 +59,8 @@ def _measured(**data: str) -> Callable[[int], Data]:
 
 
 CASES = {
-    "small": Case("real 300 × 1,000", _real(300, 1000), (VD_SELECTORS, TREXSELECTOR), 10),
-    "medium": Case("real 500 × 10,000", _real(500, 10_000), (VD_SELECTORS,), 6),
+    "small": Case("real 300 × 1,000", _real(300, 1000), (VD_SELECTORS, TREXSELECTOR), 40),
+    "medium": Case("real 500 × 10,000", _real(500, 10_000), (VD_SELECTORS,), 15),
     "large": Case("real 1,000 × 100,000", _real(1000, 100_000), (PRODUCT, VD_SELECTORS), 3),
     "complex": Case(
         "complex 300 × 1,000", _simulated(lambda seed: sparse_regression(seed=seed)), (R_CTREX,), 3

@@ -46,7 +46,7 @@ class RandomExperiments:
         self, augmentation: Augmentation, count: int, keep_coefficients: bool = False
     ) -> None:
         self.augmentation, self.count, self._keep = augmentation, count, keep_coefficients
-        self._num_rows = augmentation.problem.columns.num_rows
+        self._long = _LONG * count / augmentation.problem.columns.num_rows  # active columns in all
         self._predictors: ScreenedPredictors | None = None
         self._solver: Solver | None = None
 
@@ -92,7 +92,7 @@ class RandomExperiments:
             slowest = int(self._reached[live].min())
             if slowest >= T:
                 break
-            if self._short and slowest and self.solver.factor.size.mean() * self._num_rows >= _LONG:
+            if self._short and slowest and self.solver.factor.size.sum() >= self._long:
                 self._go_long()
             # A step costs about the same for one lane as for all, so quick lanes run ahead.
             self._step(live & (self._reached <= slowest + min(3 * slowest, 3 + slowest // 4)))

@@ -121,11 +121,12 @@ class Proposals:
         sideways *= np.sqrt(1 - sizes * sizes) * leans[caps]
         turns = rng.random((len(caps), 2))
         phases = np.exp(2j * np.pi * turns) if sphere.is_complex else np.sign(turns - 0.5)
-        inside = np.column_stack([sizes, sideways]) * phases
-        old_axes = np.column_stack([self._cos, sin])[caps]
-        keep &= (np.abs(np.vecdot(old_axes, inside)) <= old.edges[caps]) & (leans[caps] | ~deep)
-        planes = np.stack([new.axes, lean * (leans / np.maximum(sin, 1e-9))[:, None]], axis=1)
-        return _complete(planes[caps[keep]], inside[keep], draw), keep
+        along, across = sizes * phases[:, 0], sideways * phases[:, 1]
+        keep &= np.abs(self._cos[caps].conj() * along + sin[caps] * across) <= old.edges[caps]
+        keep &= leans[caps] | ~deep
+        lean *= (leans / np.maximum(sin, 1e-9))[:, None]
+        kept = caps[keep]
+        return _complete(new.axes[kept], along[keep], lean[kept], across[keep], draw), keep
 
 
 class OvalProposals:
@@ -143,7 +144,7 @@ class OvalProposals:
         self._widths = np.sqrt(squared_norms(turned.imag))
         self._widths[self._widths <= _FLAT] = 0
         inverse = np.where(self._widths > 0, 1 / np.maximum(self._widths, _FLAT), 0)
-        self._planes = np.stack([turned.real, turned.imag * inverse[:, None]], axis=1)
+        self._long, self._short = turned.real, turned.imag * inverse[:, None]
 
     def points(
         self, caps: IntArray, offsets: FloatArray, draw: Noise, rng: np.random.Generator
@@ -153,8 +154,8 @@ class OvalProposals:
         widths = self._widths[caps]
         along, across = sizes * np.cos(angles), sizes * np.sin(angles) * (widths > 0)
         keep = np.hypot(along, widths * across) > self._edges[caps]
-        inside = np.column_stack([along, across])
-        return _complete(self._planes[caps[keep]], inside[keep], draw), keep
+        kept = caps[keep]
+        return _complete(self._long[kept], along[keep], self._short[kept], across[keep], draw), keep
 
 
 def real_reach(vectors: Array) -> FloatArray:
@@ -179,10 +180,13 @@ class SideCap:
         return np.where(deep, in_cap, anywhere), sphere.keep(self.edge, in_cap, rng) | ~deep
 
 
-def _complete(planes: Array, inside: Array, draw: Noise) -> Array:
-    """Return unit vectors with the coordinates ``inside`` their planes, and a uniform rest."""
-    points = draw(len(planes))
-    points -= (np.vecdot(planes, points[:, None])[:, None] @ planes)[:, 0]
-    points *= np.sqrt((1 - squared_norms(inside)) / squared_norms(points))[:, None]
-    points += (inside[:, None] @ planes)[:, 0]
+def _complete(first: Array, along: Array, second: Array, across: Array, draw: Noise) -> Array:
+    """Return unit vectors with the given coordinates on two orthogonal axes, and a uniform rest."""
+    points = draw(len(first))
+    on_first, on_second = np.vecdot(first, points), np.vecdot(second, points)
+    drawn = squared_norms(points) - np.abs(on_first) ** 2 - np.abs(on_second) ** 2
+    scales = np.sqrt((1 - np.abs(along) ** 2 - np.abs(across) ** 2) / drawn)
+    points *= scales[:, None]
+    points += (along - scales * on_first)[:, None] * first
+    points += (across - scales * on_second)[:, None] * second
     return points
