@@ -18,9 +18,7 @@ from pyctrex.selector.augmentation import Augmentation, AugmentedDesign
 # has met a dummy. Over a large X it goes further, so that its one pass also serves the experiments.
 _TRUNK_TAIL = 10.0
 _LARGE_TRUNK_TAIL = 30.0
-_LONG = (
-    25_000  # numbers in the active columns of a path, from which on projected dummies are quicker
-)
+_LONG = 25_000  # numbers in a path's active columns, from which on projected dummies are quicker
 
 
 class Stop(NamedTuple):

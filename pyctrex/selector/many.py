@@ -24,7 +24,7 @@ from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
 _MAX_PRODUCTS = 2**25  # of responses with columns, in one pass over X
-_MAX_GROUP = 25  # responses in progress at a time; more cost memory, and save little
+_MAX_GROUP = 12  # responses in progress at a time; more cost memory, and save next to no passes
 _MAX_THREADS = 4  # more would mostly wait for Python's interpreter lock
 
 

@@ -204,7 +204,9 @@ class _Directions:
             top, self._used = factor.size.max(), 0
             height = int(np.clip(top // 4, *_BLOCK))
             block = self._space.noise(self._rng, lanes * height).reshape(lanes, height, num_rows)
-            self._block = _clear(block, factor.basis[:, :top])
+            for rows, basis in zip(block, factor.basis[:, :top], strict=True):
+                rows[:] = _clear(rows, basis)  # lane by lane, so that a basis stays in cache
+            self._block = block
         return _clear(self._block[:, self._used, None], self._block[:, : self._used])[:, 0]
 
     def exclude(self, lanes: IntArray, units: Array) -> None:
@@ -216,7 +218,7 @@ class _Directions:
 
 
 def _clear(rows: Array, bases: Array) -> Array:
-    """Return the part of each lane's rows that is orthogonal to its basis."""
+    """Return the part of the rows that is orthogonal to a basis, for one lane or for each."""
     cleared: Array = rows - (bases @ rows.conj().mT).conj().mT @ bases
     return cleared
 
