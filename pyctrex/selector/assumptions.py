@@ -65,8 +65,6 @@ def _excess_kurtosis(units: Array) -> FloatArray:
 
 def _between(vectors: Array, groups: IntArray) -> FloatArray:
     """Return the part of each vector's squared length that lies in the means of the groups."""
-    if not groups.any():
-        return np.asarray(np.abs(vectors.sum(axis=1)) ** 2 / len(groups))
     return squared_norms(vectors @ group_matrix(groups, np.bincount(groups) ** -0.5))
 
 

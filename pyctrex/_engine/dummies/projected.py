@@ -21,7 +21,7 @@ from pyctrex._engine.factor import Factor
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.step import Step, ranks_within
 from pyctrex._engine.trunk import Trunk
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms, unit_rows
 
 _BLOCK = 4, 32  # random directions that are made orthogonal to Q at a time: the least and the most
 
@@ -43,7 +43,7 @@ class ProjectedDummies:
         self._space, self._floor = hidden.space, solver.settings.floor
         self._factor = factor = solver.factor
         self._size, start, lanes = factor.size.copy(), hidden.start, len(factor.size)
-        self._w, self._s = _normalise(_clear_twice(solver.residual, factor.basis))
+        self._w, _, self._s = unit_rows(_clear_twice(solver.residual, factor.basis), center=False)
         self._s_when_cleared = self._s.copy()
         self._directions = _Directions(hidden.rng, self._space, factor)
 
@@ -146,7 +146,7 @@ class ProjectedDummies:
         noise = self._directions.draw()[lanes]
         noise -= np.vecdot(w, noise)[:, None] * w
         noise *= np.sqrt(unseen.real / (squared_norms(noise) + 1e-300))[:, None]
-        units = _normalise(noise + along[:, None] * w)[0]
+        units = unit_rows(noise + along[:, None] * w, center=False).rows
         # Qᴴr = C z holds for the new vector of Q too.
         slope = np.vecdot(units, solver.residual[lanes]) / solver.max_corr[lanes]
         self._factor.reserve(self._size.max() + 1)
@@ -163,14 +163,14 @@ class ProjectedDummies:
         units = self._factor.basis[lanes, places]
         self._directions.exclude(lanes, units)
         alpha = np.vecdot(w, units)[:, None]
-        self._w[lanes], beta = _normalise(w - alpha.conj() * units)
+        self._w[lanes], _, beta = unit_rows(w - alpha.conj() * units, center=False)
         self._s[lanes] *= beta
         self._size[lanes] += 1
         # As s falls, the rounding errors of w that lie in the span of Q grow.
         if len(worn := (self._s < 0.01 * self._s_when_cleared).nonzero()[0]):
             bases = self._factor.basis[worn]
             bases[np.arange(bases.shape[1]) >= self._size[worn, None]] = 0
-            self._w[worn] = _normalise(_clear_twice(self._w[worn], bases))[0]
+            self._w[worn] = unit_rows(_clear_twice(self._w[worn], bases), center=False).rows
             self._s_when_cleared[worn] = self._s[worn]
 
         along, slope, unseen = self._held[:, lanes]
@@ -226,9 +226,3 @@ def _clear(rows: Array, bases: Array) -> Array:
 def _clear_twice(vectors: Array, bases: Array) -> Array:
     """Like `_clear`, for one vector of each lane, of which little may be left."""
     return _clear(_clear(vectors[:, None], bases), bases)[:, 0]
-
-
-def _normalise(rows: Array) -> tuple[Array, FloatArray]:
-    """Return unit rows, where a row of zeros stays, and the lengths that they had."""
-    lengths = np.sqrt(squared_norms(rows))
-    return rows * (1 / np.maximum(lengths, 1e-300))[:, None], lengths
