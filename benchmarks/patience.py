@@ -14,11 +14,11 @@ import numpy as np
 
 from benchmarks.timing import real_problem, save
 from pyctrex._utils.numerics import IntArray
-from pyctrex.selector.augmentation import PlainAugmentation
+from pyctrex.problem.opening import open_problem
 from pyctrex.selector.calibration import OMP_PATIENCE, Rule, calibrate
+from pyctrex.selector.dummies.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 
 ROWS, RUNS = 200, 60
 DESIGNS = (("independent", 0.0), ("ar1", 0.5), ("ar1", 0.9), ("equi", 0.5), ("equi", 0.8))

@@ -21,23 +21,23 @@ if TYPE_CHECKING:
     from pyctrex import reference as reference
     from pyctrex import studies as studies
     from pyctrex._utils.rrandom import RRandom
+    from pyctrex.auditing.api import AuditResult, audit
     from pyctrex.datasets.example import Gauss_data
+    from pyctrex.estimator import TRexSelector as TRexSelector
     from pyctrex.io import read_data
     from pyctrex.lars.ctlars import ctlars
     from pyctrex.lars.model import tlars, tlars_model
-    from pyctrex.selector.add_dummies import add_dummies, add_dummies_GVS
+    from pyctrex.problem.assumptions import AssumptionWarning
+    from pyctrex.problem.metrics import FDP, TPP
     from pyctrex.selector.api import ctrex, trex
-    from pyctrex.selector.assumptions import AssumptionWarning
-    from pyctrex.selector.audit import AuditResult, audit
-    from pyctrex.selector.ctrex_parts import (
+    from pyctrex.selector.blocks.add_dummies import add_dummies, add_dummies_GVS
+    from pyctrex.selector.blocks.ctrex_parts import (
         complex_random_experiments,
         generate_ccg_data,
         simulate_model_TPR_FDR,
     )
-    from pyctrex.selector.estimator import TRexSelector as TRexSelector
+    from pyctrex.selector.blocks.parts import lm_dummy, random_experiments
     from pyctrex.selector.many import trex_many
-    from pyctrex.selector.metrics import FDP, TPP
-    from pyctrex.selector.parts import lm_dummy, random_experiments
     from pyctrex.selector.results import ScreenResult, TRexResult
     from pyctrex.selector.screening import screen_trex
     from pyctrex.signals import SignalsResult, find_signals
@@ -75,25 +75,25 @@ __all__ = [
 
 _SUBMODULES = ("datasets", "doa", "plots", "reference", "studies")
 _HOMES = {
-    "selector.estimator": ("TRexSelector",),
+    "estimator": ("TRexSelector",),
     "datasets.example": ("Gauss_data",),
     "io": ("read_data",),
     "lars.ctlars": ("ctlars",),
-    "selector.ctrex_parts": (
+    "selector.blocks.ctrex_parts": (
         "complex_random_experiments",
         "generate_ccg_data",
         "simulate_model_TPR_FDR",
     ),
     "signals": ("SignalsResult", "find_signals"),
     "lars.model": ("tlars", "tlars_model"),
-    "selector.metrics": ("FDP", "TPP"),
+    "problem.metrics": ("FDP", "TPP"),
     "_utils.rrandom": ("RRandom",),
     "selector.api": ("ctrex", "trex"),
-    "selector.assumptions": ("AssumptionWarning",),
-    "selector.audit": ("AuditResult", "audit"),
+    "problem.assumptions": ("AssumptionWarning",),
+    "auditing.api": ("AuditResult", "audit"),
     "selector.many": ("trex_many",),
-    "selector.add_dummies": ("add_dummies", "add_dummies_GVS"),
-    "selector.parts": ("lm_dummy", "random_experiments"),
+    "selector.blocks.add_dummies": ("add_dummies", "add_dummies_GVS"),
+    "selector.blocks.parts": ("lm_dummy", "random_experiments"),
     "selector.results": ("ScreenResult", "TRexResult"),
     "selector.screening": ("screen_trex",),
 }
@@ -108,7 +108,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # a type checker should still report a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in _SUBMODULES or name in MOVED:
+        if name in _SUBMODULES or name in MOVED or name == "estimator":
             return importlib.import_module(f"pyctrex.{name}")
         for home, names in _HOMES.items():
             if name in names:

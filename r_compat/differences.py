@@ -13,9 +13,9 @@ import numpy as np
 from pyctrex._utils.numerics import IntArray
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import as_generator
-from pyctrex.selector.groups import GroupedAugmentation, draw_folds
+from pyctrex.problem.opening import open_problem
+from pyctrex.selector.dummies.groups import GroupedAugmentation, draw_folds
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 from r_compat.convert import from_r, to_r
 from r_compat.jobs import Answer, Job, bridge_call, tidy
 from r_compat.runtime import call_bridge

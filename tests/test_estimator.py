@@ -157,6 +157,6 @@ def test_bad_input(data):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn", None)
-    monkeypatch.delitem(sys.modules, "pyctrex.selector.estimator")
+    monkeypatch.delitem(sys.modules, "pyctrex.estimator")
     with pytest.raises(ImportError, match=r"\[sklearn\]"):
-        importlib.import_module("pyctrex.selector.estimator")
+        importlib.import_module("pyctrex.estimator")

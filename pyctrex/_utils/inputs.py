@@ -4,7 +4,9 @@ import itertools
 import numbers
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -17,6 +19,7 @@ from scipy import sparse
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, double_dtype
 
+_QUIET = ContextVar("quiet", default=False)
 _PACKAGE = str(Path(__file__).parents[1])
 # How the names of such types start in pandas, Arrow and Polars, in lower case.
 _CATEGORY_TYPES = ("categor", "dictionary", "enum")
@@ -51,8 +54,20 @@ class Predictors:
         return f"column{'s' if len(columns) > 1 else ''} {', '.join(labels)}{more}"
 
 
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence `warn` in this thread alone; Python's own filters are the whole process's."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first caller outside the package."""
+    if _QUIET.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -4,23 +4,38 @@ import importlib
 import sys
 from types import ModuleType
 
+_ADD_DUMMIES = "selector.blocks.add_dummies", ("GroupedDummies", "add_dummies", "add_dummies_GVS")
 # former module: (present module, what it held)
 MOVED = {
-    "estimator": ("selector.estimator", ("TRexSelector",)),
     "example": ("datasets.example", ("ExampleData", "Gauss_data")),
-    "metrics": ("selector.metrics", ("FDP", "TPP")),
+    "metrics": ("problem.metrics", ("FDP", "TPP")),
     "rrandom": ("_utils.rrandom", ("RRandom",)),
     "version": ("_utils.version", ("__version__",)),
-    "selector.augment": (
-        "selector.add_dummies",
-        ("GroupedDummies", "add_dummies", "add_dummies_GVS"),
+    "datasets.circular": ("selector.blocks.circular", ("ComplexData", "generate_ccg_data")),
+    "selector.add_dummies": _ADD_DUMMIES,
+    "selector.assumptions": ("problem.assumptions", ("AssumptionWarning",)),
+    "selector.audit": ("auditing.api", ("AuditResult", "audit")),
+    "selector.augment": _ADD_DUMMIES,
+    "selector.ctrex_parts": (
+        "selector.blocks.ctrex_parts",
+        (
+            "ComplexExperiments",
+            "SimulatedRates",
+            "complex_random_experiments",
+            "simulate_model_TPR_FDR",
+        ),
     ),
     "selector.display": ("_utils.display", ("Summary",)),
+    "selector.estimator": ("estimator", ("TRexSelector",)),
+    "selector.metrics": ("problem.metrics", ("FDP", "TPP")),
+    "selector.parts": ("selector.blocks.parts", ("lm_dummy", "random_experiments")),
     "studies.data": ("datasets.simulated", ("Dataset", "doa_snapshot", "sparse_regression")),
     "studies.result": ("studies.study_result", ("StudyResult",)),
     "studies.scoring": ("studies.scores", ("score_selection",)),
-    "plots.path": ("plots.lars_path", ("plot_path",)),
-    "plots.selection": ("plots.voting", ("plot_calibration", "plot_votes")),
+    "plots.lars_path": ("lars.plotting", ("plot_path",)),
+    "plots.path": ("lars.plotting", ("plot_path",)),
+    "plots.selection": ("selector.plotting", ("plot_calibration", "plot_votes")),
+    "plots.voting": ("selector.plotting", ("plot_calibration", "plot_votes")),
 }
 
 

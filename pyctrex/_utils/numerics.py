@@ -107,3 +107,17 @@ def leading_phases(rows: Array) -> Array:
     first = (sizes >= 0.618 * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
     leading = rows[np.arange(len(rows)), first]
     return np.where(leading == 0, 1, np.sign(leading))
+
+
+def spaced(total: int, count: int) -> IntArray:
+    """Return at most ``count`` evenly spaced numbers below ``total``."""
+    count = min(count, total)
+    return np.arange(count) * total // count
+
+
+def squared(values: Array) -> FloatArray:
+    """Return the squared moduli."""
+    squares: FloatArray = (
+        (values * values.conj()).real if values.dtype.kind == "c" else values * values
+    )
+    return squares

@@ -1,8 +1,10 @@
 """Share independent pieces of NumPy work among threads."""
 
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -26,9 +28,44 @@ def map_jobs(
     return list(run(delayed(function)(item) for item in items))
 
 
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+class _ThreadPools:
+    """The process's BLAS libraries. The first to enter limits them, and the last out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    @staticmethod
+    @cache  # the search takes longer than a small selection
+    def _find(with_scipy: bool) -> Any:
+        return ThreadpoolController()
+
+    @property
+    def libraries(self) -> Any:
+        return self._find("scipy.linalg" in sys.modules)  # SciPy brings a BLAS of its own
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = self.libraries.limit(limits=1)
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_POOLS = _ThreadPools()
+
+
+def one_thread(numbers: float = 0) -> AbstractContextManager[None]:
+    """Return a context in which BLAS has one thread, unless the work covers many ``numbers``.
+
+    The threads of NumPy's and SciPy's BLAS get in each other's way on small products, by up to ten
+    times on a busy machine. They also round differently from one thread.
+    """
+    return nullcontext() if numbers >= _WORTHWHILE else _POOLS
 
 
 def blas_threads(numbers: float) -> int:
@@ -36,7 +73,8 @@ def blas_threads(numbers: float) -> int:
     # Off the main thread someone else, such as Dask, is already sharing out the cores.
     if numbers < _WORTHWHILE or threading.current_thread() is not threading.main_thread():
         return 1
-    return int(min((library["num_threads"] for library in _blas().info()), default=1))
+    libraries = _POOLS.libraries.select(user_api="blas").info()
+    return int(min((library["num_threads"] for library in libraries), default=1))
 
 
 def in_place_of_blas(function: Callable[[Item], None], items: Sequence[Item], threads: int) -> None:
@@ -49,5 +87,5 @@ def in_place_of_blas(function: Callable[[Item], None], items: Sequence[Item], th
         for item in items:
             function(item)
         return
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    with one_thread(), ThreadPoolExecutor(threads) as pool:
         list(pool.map(function, items))

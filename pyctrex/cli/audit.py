@@ -44,8 +44,8 @@ def register(subparsers: arguments.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Read the files, audit, and deliver the result."""
+    from pyctrex.auditing.api import audit
     from pyctrex.cli.output import Output, deliver
-    from pyctrex.selector.audit import audit
 
     study = select.read_study(args)
     args.method = [name.strip() for entry in args.method or ["trex"] for name in entry.split(",")]

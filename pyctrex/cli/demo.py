@@ -37,10 +37,10 @@ def run(args: argparse.Namespace) -> None:
     """Simulate, select, and deliver the result."""
     from dataclasses import replace
 
-    from pyctrex import ctrex
     from pyctrex.cli.output import check_destinations, deliver
     from pyctrex.cli.selection_report import selection_report
     from pyctrex.datasets.simulated import sparse_regression
+    from pyctrex.selector.api import ctrex
 
     check_destinations(args)
     data = sparse_regression(snr=args.snr, seed=args.seed)

@@ -212,7 +212,7 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the selector's options that were given; record the defaults of the others."""
     import inspect
 
-    from pyctrex import trex
+    from pyctrex.selector.api import trex
 
     given = {name: getattr(args, name) for name in _SELECTOR_OPTIONS}
     for name, parameter in inspect.signature(trex).parameters.items():
@@ -250,10 +250,10 @@ def in_command_words(source: str) -> Iterator[None]:
 
 def run(args: argparse.Namespace) -> None:
     """Read the files, select, and deliver the result."""
-    from pyctrex import RRandom
+    from pyctrex._utils.rrandom import RRandom
     from pyctrex.cli.output import deliver
     from pyctrex.cli.selection_report import selection_report
-    from pyctrex.selector.methods import run_method
+    from pyctrex.methods import run_method
 
     study = read_study(args)
     options = given_options(args) | study.rows

@@ -8,9 +8,9 @@ from pyctrex._utils.numerics import FloatArray, IntArray, squared_norms
 from pyctrex.doa.fitting import Fit, Fitter
 from pyctrex.doa.manifolds import Manifold
 from pyctrex.doa.pvalues import Judge
-from pyctrex.doa.rank_votes import count_sources
 from pyctrex.doa.source_path import SourcePath
 from pyctrex.doa.spectra import where_heard
+from pyctrex.selector.rank_votes import count_sources
 
 # The reported directions are within this many noise variances of their optimum.
 FINAL_TOLERANCE = 1e-5

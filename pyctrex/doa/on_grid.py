@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-import pyctrex
 from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import ComplexArray, FloatArray
 from pyctrex._utils.seeds import Seed
 from pyctrex.doa.arrays import SensorArray, manifold_of, real_vector
 from pyctrex.doa.manifolds import IntervalManifold
-from pyctrex.selector.assumptions import AssumptionWarning
+from pyctrex.problem.assumptions import AssumptionWarning
+from pyctrex.selector.api import ctrex
 
 
 def select_on_grid(
@@ -38,7 +38,7 @@ def select_on_grid(
         warnings.filterwarnings("ignore", message=".*constant", category=UserWarning)
         # A grid's columns are correlated by design; the remedy is the default method.
         warnings.filterwarnings("ignore", category=AssumptionWarning)
-        result = pyctrex.ctrex(atoms, y, tFDR=target, K=K, seed=seed, verbose=False)
+        result = ctrex(atoms, y, tFDR=target, K=K, seed=seed, verbose=False)
     return angles[result.selected], np.asarray(result.coef, dtype=np.complex128)[:, None]
 
 

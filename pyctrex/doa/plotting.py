@@ -8,6 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Circle
 
 from pyctrex._utils.numerics import FloatArray, spans, squared_norms
+from pyctrex._utils.style import BLUE, GREY, VERMILION, as_axes
 from pyctrex.doa.arrays import manifold_of
 from pyctrex.doa.fitting import multiply
 from pyctrex.doa.geometry import Geometry
@@ -16,7 +17,6 @@ from pyctrex.doa.manifolds import IntervalManifold, Manifold, beam_power
 from pyctrex.doa.result import DOAResult
 from pyctrex.doa.series import DOASeries
 from pyctrex.doa.snapshots import compress
-from pyctrex.plots.style import BLUE, GREY, VERMILION, as_axes
 
 POWER = "power relative to the strongest (dB)"
 # The sky map has about so many pixels across, and beams are formed so many numbers at a time.

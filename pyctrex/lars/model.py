@@ -316,7 +316,7 @@ class tlars_model:
 
     def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the path. See `pyctrex.plots.plot_path` for the options."""
-        from pyctrex.plots import plot_path
+        from pyctrex.lars.plotting import plot_path
 
         return plot_path(self, *args, **options)
 

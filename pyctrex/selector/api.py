@@ -2,14 +2,15 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from pyctrex._utils.inputs import MatrixLike, VectorLike
 from pyctrex._utils.numerics import EPS
 from pyctrex._utils.seeds import Seed, as_stream
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
@@ -144,7 +145,8 @@ def trex(
     >>> px.FDP(result["selected_var"], data.beta)
     0.0
     """
-    return _run(X, y, Options.from_arguments(locals()), locals())
+    options = Options.from_arguments(locals())
+    return _run(X, y, options, RowArguments(covariates, sample_weight, row_groups), seed)
 
 
 def shows_options(function: Selector) -> Selector:
@@ -220,12 +222,13 @@ def ctrex(X: MatrixLike, y: VectorLike, tFDR: float = 0.1, **options: Any) -> TR
     >>> px.TPP(result.selected_var, data.beta)
     1.0
     """
-    return _run(X, y, Options.from_ctrex({**options, "tFDR": tFDR}), options)
+    settings = Options.from_ctrex({**options, "tFDR": tFDR})
+    return _run(X, y, settings, RowArguments.among(options), options.get("seed"))
 
 
 def _run(
-    X: MatrixLike, y: VectorLike, options: Options, arguments: Mapping[str, Any]
+    X: MatrixLike, y: VectorLike, options: Options, rows: RowArguments, seed: Seed
 ) -> TRexResult:
-    stream = as_stream(arguments.get("seed"))
-    problem = open_problem(X, y, options, unit_sd=True, arguments=arguments)
+    stream = as_stream(seed)
+    problem = open_problem(X, y, options, unit_sd=True, rows=rows)
     return select(problem, options, stream, penalty_for(problem, options))

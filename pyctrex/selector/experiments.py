@@ -12,7 +12,7 @@ from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.trunk import Trunk
 from pyctrex._utils.numerics import Array, BoolArray, IntArray, squared_norms
-from pyctrex.selector.augmentation import Augmentation, AugmentedDesign
+from pyctrex.selector.dummies.augmentation import Augmentation, AugmentedDesign
 
 # The trunk ends where L times the tail H of its cap reaches this: by then nearly every experiment
 # has met a dummy. Over a large X it goes further, so that its one pass also serves the experiments.

@@ -16,10 +16,12 @@ from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
 from pyctrex._utils.workers import blas_threads
+from pyctrex.problem.opening import open_source
+from pyctrex.problem.regression import open_problems
+from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.api import shows_options
-from pyctrex.selector.augmentation import why_explicit
+from pyctrex.selector.dummies.augmentation import why_explicit
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problems, open_source
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
@@ -62,7 +64,7 @@ def trex_many(
     [array([0, 1, 2]), array([3, 4, 5, 6])]
     """
     settings = Options.from_ctrex({**options, "tFDR": tFDR})
-    source = open_source(X, settings.center, {**options, "Y": Y})
+    source = open_source(X, settings.center, RowArguments.among(options), Y=Y)
     responses = _check_responses(Y, source.storage.shape)
     streams, quiet = _streams(seed, len(responses)), replace(settings, verbose=False)
     results: list[TRexResult] = []

@@ -9,10 +9,10 @@ from typing import Any, Self
 from pyctrex._engine.dummies.explicit import CIRCULAR, COMPLEX
 from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
 from pyctrex._utils.numerics import EPS
+from pyctrex.problem.regression import PERMUTED, Preparation
 
 METHODS = ("trex", "trex+GVS", "trex+DA+AR1", "trex+DA+equi", "trex+DA+BT", "trex+DA+NN")
 LINKAGES = ("single", "complete", "average", "mcquitty", "ward.D", "ward.D2", "centroid", "median")
-PERMUTED = "permuted"
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "tFDR": partial(check_real, low=0, high=1),
@@ -38,7 +38,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Preparation):
     """Every option of the selectors, under its public name. `trex` describes them."""
 
     tFDR: float = 0.2
@@ -59,9 +59,6 @@ class Options:
     eps: float = EPS
     verbose: bool = True
     dummies: str = "auto"
-    dummy_type: str = COMPLEX
-    center: bool = True
-    standardize: bool = True
     hc_method: str = "single"
     hc_tree_cut_type: str = "fixed"
     hc_dyn_tree_minModuleSize: int | None = 10

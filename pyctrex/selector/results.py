@@ -1,14 +1,14 @@
 """What the selectors return. Fields as large as T × p or K × p are built on first access."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from pyctrex._utils.display import Paragraph, Summary, number, summarise
+from pyctrex._utils.display import Summary, number, summarise
 from pyctrex._utils.fields import Fields
-from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray
+from pyctrex.problem.selection import Selection, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,67 +17,16 @@ if TYPE_CHECKING:
 Packed: TypeAlias = tuple[Array, IntArray, int]
 
 
-def spread(values: Array, columns: IntArray, width: int) -> Array:
-    """Return ``values`` with the last axis widened to ``width``, zero outside ``columns``."""
-    shape = (*values.shape[:-1], width)
-    require_memory(
-        np.prod(shape, dtype=float) * values.itemsize,
-        f"A field of shape {shape}",
-        "The fields selected and Phi hold the selection and its votes.",
-    )
-    dense = np.zeros(shape, values.dtype)
-    dense[..., columns] = values
-    return dense
+class VotedSelection(Selection):
+    """A selection by the votes of random experiments."""
 
-
-class Selection(Fields):
-    """What the results of all selectors share."""
-
-    _VERSION = 2
-    _ADDED: ClassVar[Mapping[str, Any]] = {
-        "covariate_coef": np.empty(0),
-        "covariate_names": [],
-        "notes": [],
-    }
-
-    selected: IntArray
-    selected_names: list[str]
-    selected_var: IntArray
-    names: list[str]
     Phi: FloatArray
-    coef: Array
-    intercept: complex
-    method: str
     K: int
     cor_coef: float
     lambda_2_lars: float | None
-    covariate_coef: Array
-    covariate_names: list[str]
-    notes: list[str]
-    _num_variables: int
-    _names: tuple[str, ...] | None
-
-    def _derived(self) -> Mapping[str, Callable[[], Any]]:
-        return {
-            "selected_var": lambda: spread(
-                np.ones_like(self.selected), self.selected, self._num_variables
-            ),
-            "selected_names": lambda: self._name(self.selected.tolist()),
-            "names": lambda: self._name(list(range(self._num_variables))),
-        }
-
-    def _name(self, columns: list[int]) -> list[str]:
-        names = self._names
-        return [names[j] if names else f"x{j}" for j in columns]
-
-    def _headline(self) -> str:
-        return f"{len(self.selected)} of {self._num_variables} variables selected"
 
     def _lines(self) -> list[str]:
         raise NotImplementedError
-
-    def _note_lines(self) -> list[str]:
-        return [Paragraph(f"Warning. {note}") for note in self.notes]
 
     def summary(self) -> Summary:
         """Return the selection as text: a table of the variables, or the reason why it is empty."""
@@ -89,20 +38,14 @@ class Selection(Fields):
             [*self._lines(), *self._note_lines()], ("name", "index", "votes", "coefficient"), cells
         )
 
-    def __repr__(self) -> str:
-        return str(self.summary()) if self._given else f"{type(self).__name__}()"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_() if self._given else repr(self)
-
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the votes against the threshold; see `pyctrex.plots.plot_votes`."""
-        from pyctrex.plots import plot_votes
+        from pyctrex.selector.plotting import plot_votes
 
-        return plot_votes(cast("TRexResult | ScreenResult", self), ax)
+        return plot_votes(self, ax)
 
 
-class TRexResult(Selection):
+class TRexResult(VotedSelection):
     """The result of `trex` and `ctrex`. Each field is an attribute and a key; R's NA is NaN.
 
     The options of the call are fields too. BT and NN have ``rho_grid`` (G,), and in place of the
@@ -232,12 +175,12 @@ class TRexResult(Selection):
 
     def plot_calibration(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimated FDP over T and v; see `pyctrex.plots.plot_calibration`."""
-        from pyctrex.plots import plot_calibration
+        from pyctrex.selector.plotting import plot_calibration
 
         return plot_calibration(self, ax)
 
 
-class ScreenResult(Selection):
+class ScreenResult(VotedSelection):
     """The result of `screen_trex`. Each field is an attribute and a key, the options included.
 
     Attributes

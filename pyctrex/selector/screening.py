@@ -12,16 +12,17 @@ from pyctrex._utils.inputs import MatrixLike, VectorLike, as_numeric
 from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray, spans
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, Stream, as_stream
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
+from pyctrex.problem.selection import selection_fields, spread
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.outcomes import SparseRows, coefficient_tables
-from pyctrex.selector.problem import open_problem
-from pyctrex.selector.results import ScreenResult, spread
+from pyctrex.selector.results import ScreenResult
 from pyctrex.selector.selection import (
     make_augmentation,
     method_fields,
     penalty_for,
-    selection_fields,
 )
 from pyctrex.selector.votes import Tally
 
@@ -90,7 +91,8 @@ def screen_trex(
     options, stream = Options.from_arguments({**locals(), "GVS_type": "EN"}), as_stream(seed)
     R, bootstrap = check_int("R", R, 1), check_flag("bootstrap", bootstrap)
     confidences = _check_confidences(conf_level_grid)
-    problem = open_problem(X, y, options, unit_sd=True, arguments=locals())
+    rows = RowArguments(covariates, sample_weight, row_groups)
+    problem = open_problem(X, y, options, unit_sd=True, rows=rows)
     penalty, cor_coef = penalty_for(problem, options)
     augmentation = make_augmentation(problem, options, stream)
     experiments = RandomExperiments(augmentation, options.K, keep_coefficients=True)

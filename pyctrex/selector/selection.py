@@ -1,24 +1,22 @@
 """Run the calibrated selector on one problem, and describe the outcome."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import IntArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Stream
-from pyctrex.selector.assumptions import check_assumptions
-from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
+from pyctrex.problem.regression import Problem
+from pyctrex.problem.selection import selection_fields
 from pyctrex.selector.calibration import OMP_PATIENCE, Calibration, Rule, calibrate
+from pyctrex.selector.dummies.augmentation import Augmentation, PlainAugmentation
+from pyctrex.selector.dummies.tall import TallAugmentation, is_tall
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem
 from pyctrex.selector.results import TRexResult
-from pyctrex.selector.tall import TallAugmentation, is_tall
 from pyctrex.selector.votes import Penalty
 
 
@@ -33,13 +31,13 @@ def make_augmentation(problem: Problem, options: Options, stream: Stream) -> Aug
             "find_signals takes these rows and reports correlated columns as sets."
         )
     if shaped_by:
-        from pyctrex.selector.shaped import ShapedAugmentation
+        from pyctrex.selector.dummies.shaped import ShapedAugmentation
 
         return ShapedAugmentation(problem, options, stream)
     if options.method != "trex+GVS":
         plain = TallAugmentation if is_tall(problem) else PlainAugmentation
         return plain(problem, options, stream)
-    from pyctrex.selector.groups import GroupedAugmentation  # loads SciPy's clustering
+    from pyctrex.selector.dummies.groups import GroupedAugmentation  # loads SciPy's clustering
 
     return GroupedAugmentation(problem, options, stream)
 
@@ -48,26 +46,9 @@ def penalty_for(problem: Problem, options: Options) -> tuple[Penalty | None, flo
     """Return the method's penalty, if it has one, and the ``cor_coef`` in force, or NaN."""
     if "+DA+" not in options.method:
         return None, math.nan if options.cor_coef is None else options.cor_coef
-    from pyctrex.selector.penalties import make_penalty  # loads SciPy's clustering
+    from pyctrex.selector.dependence.penalties import make_penalty  # loads SciPy's clustering
 
     return make_penalty(problem, options)
-
-
-def selection_fields(
-    problem: Problem, selected: IntArray, withstands: Collection[str] = ()
-) -> dict[str, Any]:
-    """Return the fields that every `Selection` has. Warn of the causes not in ``withstands``."""
-    fit = problem.refit(selected)
-    return {
-        "selected": selected,
-        "coef": fit.coef,
-        "intercept": fit.intercept,
-        "covariate_coef": fit.covariate_coef,
-        "covariate_names": list(problem.rows.covariate_names),
-        "notes": check_assumptions(problem, selected, fit.residual, withstands),
-        "_num_variables": problem.columns.count,
-        "_names": problem.names,
-    }
 
 
 def method_fields(augmentation: Augmentation, cor_coef: float) -> dict[str, Any]:

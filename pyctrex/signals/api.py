@@ -1,25 +1,25 @@
 """Selection among correlated columns."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.checks import check_int
-from pyctrex._utils.inputs import MatrixLike, VectorLike, check_response, warn
+from pyctrex._utils.checks import check_flag, check_int, check_real
+from pyctrex._utils.inputs import MatrixLike, VectorLike, check_response, quiet, warn
 from pyctrex._utils.seeds import Seed, as_generator
-from pyctrex.selector.assumptions import CAUSES, AssumptionWarning
-from pyctrex.selector.options import Options
-from pyctrex.selector.problem import CheckedX, Problem, open_problems, open_source
-from pyctrex.selector.selection import selection_fields
+from pyctrex._utils.workers import one_thread
+from pyctrex.problem.assumptions import CAUSES, AssumptionWarning
+from pyctrex.problem.opening import open_source
+from pyctrex.problem.regression import CheckedX, Preparation, Problem, open_problems
+from pyctrex.problem.rows import RowArguments
+from pyctrex.problem.selection import selection_fields
 from pyctrex.signals.discoveries import Candidate, affordable, candidate_sets
 from pyctrex.signals.outliers import discounts
 from pyctrex.signals.posterior import Posterior, sample
 from pyctrex.signals.residuals import group_correlation
 from pyctrex.signals.result import SignalsResult
-from pyctrex.signals.threads import one_thread
 
 _PILOTS, _PILOT_SWEEPS = 2, 12  # short runs, whose residuals give the correlation within groups
 _SURE = 0.9
@@ -103,34 +103,41 @@ def find_signals(
     >>> sorted(members.tolist() for members in result.sets)
     [[0], [1], [2, 7]]
     """
-    options, rng = Options(tFDR=tFDR, center=center, verbose=verbose), as_generator(seed)
+    tFDR, verbose = check_real("tFDR", tFDR, 0, 1), check_flag("verbose", verbose)
+    options, rng = Preparation(check_flag("center", center)), as_generator(seed)
     sweeps = None if sweeps is None else check_int("sweeps", sweeps, 1)
-    source = open_source(X, options.center, locals())
+    source = open_source(
+        X, options.center, RowArguments(covariates, sample_weight, row_groups), y=y
+    )
     response = check_response(y, source.storage.shape)
     with one_thread(math.prod(source.storage.shape)):
         problem = open_problems(source, response[None], options, unit_sd=True)[0]
         posterior = None
         if problem.y_scale:
-            whitened = _whiten_groups(source, problem, options, rng)
-            posterior = sample(whitened, sweeps, rng, options.verbose)
-        return conclude(problem, posterior, options.tFDR)
+            whitened = _whiten_groups(source, problem, options, rng, verbose)
+            posterior = sample(whitened, sweeps, rng, verbose)
+        return conclude(problem, posterior, tFDR)
 
 
 def _whiten_groups(
-    source: CheckedX, problem: Problem, options: Options, rng: np.random.Generator
+    source: CheckedX,
+    problem: Problem,
+    options: Preparation,
+    rng: np.random.Generator,
+    verbose: bool,
 ) -> Problem:
     """Return the problem without the noise's correlation within groups."""
     if source.rows.groups is None:
         return problem
     for _ in range(_PILOTS):
-        pilot = sample(problem, _PILOT_SWEEPS, rng, options.verbose)
+        pilot = sample(problem, _PILOT_SWEEPS, rng, verbose)
         candidates = candidate_sets(pilot, 0.1)
         sure = np.array([each.members[0] for each in candidates if each.probability > _SURE], int)
         correlation = group_correlation(problem, sure, options.center)
         if correlation == problem.rows.correlation:
             break
         source = source._replace(rows=replace(source.rows, correlation=correlation))
-        with warnings.catch_warnings(action="ignore"):  # the first pass has given them
+        with quiet():  # the first pass has given them
             problem = open_problems(source, problem.response[None], options, unit_sd=True)[0]
     return problem
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray
-from pyctrex.signals.subset import EMPTY, Model, beam_search, squared
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared
+from pyctrex.signals.subset import EMPTY, Model, beam_search
 
 _DECAY = 0.9  # the most that a model's prior keeps of that of one column fewer
 _LUCK = 12.0  # about the largest squared z-score of null columns

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._engine.predictors.columns import Columns
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared
 from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Draws, Trace
 from pyctrex.signals.posterior import Posterior
 from pyctrex.signals.shortlist import block_length
-from pyctrex.signals.subset import squared
 
 _SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
 _DOUBT = 4  # no claim's chance of being false is more than this many times the target

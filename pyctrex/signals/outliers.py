@@ -9,9 +9,8 @@ likelihood ratio of an exponential tilt, and takes the place of the Gaussian one
 import numpy as np
 from scipy.special import log_expit
 
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared, squared_norms, unit_rows
 from pyctrex.signals.residuals import Residuals
-from pyctrex.signals.subset import squared
 
 _EXTREMES, _BULK = 32, 32  # entries of a vector that are kept, and that stand for the rest
 _TILTS = np.array([1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.13, 0.08, 0.04, 0.015])

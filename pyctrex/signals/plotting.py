@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyctrex.plots.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
+from pyctrex._utils.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
 from pyctrex.signals.result import SignalsResult
 
 _LABEL = {"fontsize": "x-small", "rotation": 90, "ha": "center"}

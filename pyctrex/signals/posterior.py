@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.progress import progress_bar
-from pyctrex.selector.problem import Problem
+from pyctrex._utils.workers import one_thread
+from pyctrex.problem.regression import Problem
 from pyctrex.signals.chain import Chain
 from pyctrex.signals.draws import Trace
 from pyctrex.signals.residuals import Residuals
 from pyctrex.signals.shortlist import Scout
-from pyctrex.signals.threads import one_thread
 
 _LOOK_AHEAD = 12  # steps that a search from the empty model takes beyond its best point
 _BURN_IN, _STRETCH = 3, 6  # sweeps of one chain: at first, and on each later shortlist

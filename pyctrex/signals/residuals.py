@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyctrex._engine.predictors.row_map import group_matrix
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms
-from pyctrex.selector.problem import Problem
-from pyctrex.selector.rows import spaced
-from pyctrex.signals.subset import squared
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared, squared_norms
+from pyctrex.problem.regression import Problem
 
 _SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 96, 12, 2**18  # columns, and their numbers in all
 _HARMLESS = 1.1  # an inflation that is not worth correcting
@@ -32,7 +30,7 @@ class Residuals:
         self.kappa = 1.0 if problem.y.dtype.kind == "c" else 0.5
         n = len(rows.kept)
         size = min(max(_SAMPLE_NUMBERS // n, _MIN_SAMPLE), _SAMPLE)
-        self._sample = self.lift(columns.gather(problem.usable[spaced(len(problem.usable), size)]))
+        self._sample = self.lift(columns.gather(problem.sample(size)))
         # Even Gaussian noise of one variance meets the long rows by chance.
         shares = squared(self._sample).mean(axis=0)
         self._chance = max(_HARMLESS, 1 + 2 * np.sqrt(n * shares.var() / self.kappa))

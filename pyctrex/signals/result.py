@@ -7,7 +7,7 @@ import numpy as np
 
 from pyctrex._utils.display import Summary, number, summarise
 from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex.selector.results import Selection
+from pyctrex.problem.selection import Selection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._engine.predictors.columns import best
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
-from pyctrex.selector.problem import Problem
-from pyctrex.selector.rows import spaced
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spaced, spans, squared
+from pyctrex.problem.regression import Problem
 from pyctrex.signals.chain import Chain, Shortlist
-from pyctrex.signals.subset import log_bayes_factors, squared
+from pyctrex.signals.subset import log_bayes_factors
 
 _LENGTH, _PER_ACTIVE = 96, 4  # columns on a shortlist, and more for each active one
 _FEW = 256  # up to this many columns, all are on it

@@ -17,19 +17,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from pyctrex._engine.predictors.columns import best
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared
 
 EMPTY = -1
 _BEAM = 24  # models that a search keeps at each size
 _TINY = 1e-30
-
-
-def squared(values: Array) -> FloatArray:
-    """Return the squared moduli."""
-    squares: FloatArray = (
-        (values * values.conj()).real if values.dtype.kind == "c" else values * values
-    )
-    return squares
 
 
 def log_bayes_factors(

@@ -1,6 +1,5 @@
 """The Monte Carlo runner."""
 
-import functools
 import itertools
 import numbers
 import os
@@ -10,11 +9,11 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
 from pyctrex._utils.checks import check_flag, check_int
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex._utils.workers import one_thread
 from pyctrex.studies.checkpoint import Checkpoint
 from pyctrex.studies.identity import identify
 from pyctrex.studies.study_result import StudyResult
@@ -91,7 +90,7 @@ def monte_carlo(
     tasks = (delayed(_run_trial)(trial, grid[key[0]], root, key) for key in missing)
     with (
         progress_bar(verbose, total=len(missing), label="Monte Carlo", unit="trial") as bar,
-        _thread_pools().limit(limits=1),
+        one_thread(),
         ExitStack() as on_exit,
     ):
         if log and missing:
@@ -130,19 +129,13 @@ def _root_seed(seed: Seed, log: Checkpoint | None) -> int:
     return int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(2**53))
 
 
-@functools.cache
-def _thread_pools() -> Any:
-    """Find the BLAS libraries once per process; the search takes longer than a short trial."""
-    return ThreadpoolController()
-
-
 def _run_trial(
     trial: Trial, setting: Mapping[str, Any], seed: int, key: tuple[int, int]
 ) -> tuple[tuple[int, int], Scores]:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key[1],)))
     try:
         # BLAS rounds differently with more threads, which would tie results to n_jobs.
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             return key, _check_scores(trial(rng, **setting), setting)
     except Exception as error:
         error.add_note(f"In trial {key[1]} of the setting {setting}, with seed {seed}.")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pyctrex.doa.rank_votes import count_sources
 from pyctrex.selector.calibration import Rule, calibrate
+from pyctrex.selector.rank_votes import count_sources
 
 
 class SameDraws:

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 
 from pyctrex._engine.predictors import corridor, screen, screened
 from pyctrex._engine.step import Step
+from pyctrex.problem.opening import open_problem
 from pyctrex.selector import experiments as running
-from pyctrex.selector.augmentation import PlainAugmentation
+from pyctrex.selector.dummies.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 
 
 @pytest.fixture

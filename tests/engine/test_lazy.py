@@ -17,12 +17,12 @@ from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.step import Step
 from pyctrex._utils.numerics import unit_rows
+from pyctrex.problem.opening import open_problem
 from pyctrex.selector import experiments as running
-from pyctrex.selector import tall
-from pyctrex.selector.augmentation import PlainAugmentation
+from pyctrex.selector.dummies import tall
+from pyctrex.selector.dummies.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 
 PATHS = 1000
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyctrex as px
-from pyctrex.selector.augmentation import PlainAugmentation
+from pyctrex.problem.opening import open_problem
+from pyctrex.selector.dummies.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 
 
 def dense_omp(columns, y, p, T):

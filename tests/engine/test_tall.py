@@ -10,9 +10,10 @@ from scipy import sparse
 import pyctrex as px
 from pyctrex._engine.dummies.space import FoldedSpace
 from pyctrex._utils.numerics import unit_rows
-from pyctrex.selector import tall
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
+from pyctrex.selector.dummies import tall
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
 
 N = 2500  # more than one tile
 
@@ -28,7 +29,9 @@ def test_factor_keeps_the_inner_products(make_data, is_complex, center, rows):
         "covariates": {"covariates": X[:, :2] + make_data(N, 2, is_complex=is_complex)[0]},
         "weights": {"sample_weight": np.arange(N) % 3},
     }[rows]
-    problem = open_problem(X, y, Options(center=center), unit_sd=True, arguments=arguments)
+    problem = open_problem(
+        X, y, Options(center=center), unit_sd=True, rows=RowArguments(**arguments)
+    )
     seen = np.vstack([problem.columns.gather(np.arange(8)), problem.y])
     factor = unit_rows(tall.triangular_factor(problem).T, center=False).rows
     assert_allclose(factor.conj() @ factor.T, seen.conj() @ seen.T, atol=1e-12)

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import pyctrex as px
-from pyctrex.selector import correlation, groups
-from pyctrex.selector.dynamic_cut import dynamic_cut
+from pyctrex.selector.dependence import correlation
+from pyctrex.selector.dependence.dynamic_cut import dynamic_cut
+from pyctrex.selector.dummies import groups
 from r_compat import check, check_case, cross_check
 from r_compat.cases import case_data, case_label
 from r_compat.differences import KNOWN

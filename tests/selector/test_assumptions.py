@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import pyctrex as px
 from benchmarks.rows import INDEPENDENT
 from benchmarks.scenes import SCENES
-from pyctrex.selector import selection
+from pyctrex.problem import selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyctrex.AssumptionWarning")
 

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 import pyctrex as px
 from benchmarks import row_scenes
+from pyctrex.auditing.planting import fit_planter
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
-from pyctrex.selector.planting import fit_planter
-from pyctrex.selector.problem import open_problem
 
 QUICK = {"K": 8, "max_num_dummies": 4}
 
@@ -58,7 +59,7 @@ def test_planted_responses_have_the_strength_that_the_weighted_fit_shows(make_da
     rows = {"sample_weight": np.geomspace(1, 0.05, 400), "covariates": X[::-1, :5]}
 
     def opened(y):
-        return open_problem(X, y, Options(), unit_sd=True, arguments=rows)
+        return open_problem(X, y, Options(), unit_sd=True, rows=RowArguments(**rows))
 
     planter = fit_planter(opened(y), 1.0 * (np.arange(30) < 4), None, None)
     planted, support = planter.draw(np.random.default_rng(0))

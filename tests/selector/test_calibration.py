@@ -10,10 +10,10 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import squareform
 
 import pyctrex as px
+from pyctrex.problem.opening import open_problem
 from pyctrex.selector.calibration import Rule, calibrate
+from pyctrex.selector.dependence.penalties import make_penalty
 from pyctrex.selector.options import Options
-from pyctrex.selector.penalties import make_penalty
-from pyctrex.selector.problem import open_problem
 
 
 @pytest.mark.parametrize("K", [4, 7, 20])

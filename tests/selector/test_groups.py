@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyctrex as px
-from pyctrex.selector.groups import ridge_penalty
+from pyctrex.selector.dummies.groups import ridge_penalty
 
 
 def dense_problem(X, y, kind, penalty, stream):

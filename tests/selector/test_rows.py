@@ -14,11 +14,11 @@ from benchmarks import row_scenes
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._utils.numerics import squared_norms, unit_rows
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
+from pyctrex.selector.dummies.tall import triangular_factor
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import open_problem
-from pyctrex.selector.rows import check_row_arguments
 from pyctrex.selector.selection import make_augmentation
-from pyctrex.selector.tall import triangular_factor
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::pyctrex.AssumptionWarning", "ignore:Constant column", "ignore:.*far from circular"
@@ -158,7 +158,7 @@ def test_groups_move_whole_among_their_like_and_keep_their_neighbours():
     rng = np.random.default_rng(0)
     groups = rng.permutation(120) // 6
     variances = np.where(groups < 10, 1, 100)
-    source = check_row_arguments(120, True, row_groups=groups).shuffle(variances, rng)
+    source = RowArguments(row_groups=groups).check(120, True).shuffle(variances, rng)
     assert sorted(source) == [*range(120)]
     assert_array_equal(variances[source], variances)
     assert np.mean(groups[source] != groups) > 0.5
@@ -195,7 +195,7 @@ def test_a_cluster_changes_nothing(study, assert_same_run):
 def columns_and_dummies(X, y, dummy_type, **rows):
     """Both as unit rows, with one entry for each row of X."""
     options = Options(dummy_type=dummy_type)
-    problem, p = open_problem(X, y, options, unit_sd=True, arguments=rows), X.shape[1]
+    problem, p = open_problem(X, y, options, unit_sd=True, rows=RowArguments(**rows)), X.shape[1]
     design = make_augmentation(problem, options, np.random.default_rng(0)).augment(1, p)
     both = problem.columns.gather(np.arange(p)), design.dummies.matrix(0, None)
     return [unit_rows(problem.row_map.lift(mapped), center=False).rows for mapped in both]
@@ -221,7 +221,9 @@ def test_automatic_weights_undo_the_scales_of_the_rows(make_data, is_complex):
     X, y = make_data(60, 2000, is_complex=is_complex)
     scales = np.geomspace(1, 8, 60)
     rows = {"sample_weight": "auto", "covariates": np.arange(60) // 2 == 15}  # halves two rows
-    problem = open_problem(X * scales[:, None], y, Options(), unit_sd=True, arguments=rows)
+    problem = open_problem(
+        X * scales[:, None], y, Options(), unit_sd=True, rows=RowArguments(**rows)
+    )
     product = problem.rows.weights * scales**2
     assert_allclose(product / product.mean(), 1, atol=0.2)
     assert problem.shaped_by is None
@@ -232,7 +234,7 @@ def test_automatic_weights_undo_the_scales_of_the_rows(make_data, is_complex):
 def test_the_factor_of_a_tall_X_takes_weights_and_covariates(study):
     X, y, Z = study
     rows = {"sample_weight": np.arange(80) % 9, "covariates": Z}
-    problem = open_problem(X[:, :20], y, Options(), unit_sd=True, arguments=rows)
+    problem = open_problem(X[:, :20], y, Options(), unit_sd=True, rows=RowArguments(**rows))
     mapped = np.vstack([problem.columns.raw(np.arange(20)), problem.y])
     factor = triangular_factor(problem)
     assert_allclose(factor.conj().T @ factor, mapped.conj() @ mapped.T, atol=1e-9)

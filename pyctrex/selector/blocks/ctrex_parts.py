@@ -12,15 +12,15 @@ from pyctrex._utils.numerics import EPS, Array, FloatArray, IntArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, as_stream
-from pyctrex.datasets.circular import COEFFICIENT, complex_normals, draw_support, wanted_snr
-from pyctrex.datasets.circular import generate_ccg_data as generate_ccg_data
 from pyctrex.lars.ctlars import ctlars
-from pyctrex.selector.augmentation import Augmentation, PlainAugmentation
-from pyctrex.selector.groups import GroupedAugmentation
-from pyctrex.selector.metrics import FDP, TPP
+from pyctrex.problem.metrics import FDP, TPP
+from pyctrex.problem.opening import open_problem
+from pyctrex.selector.blocks.circular import COEFFICIENT, complex_normals, draw_support, wanted_snr
+from pyctrex.selector.blocks.circular import generate_ccg_data as generate_ccg_data
+from pyctrex.selector.blocks.parts import check_states, run_experiments
+from pyctrex.selector.dummies.augmentation import Augmentation, PlainAugmentation
+from pyctrex.selector.dummies.groups import GroupedAugmentation
 from pyctrex.selector.options import Options
-from pyctrex.selector.parts import check_states, run_experiments
-from pyctrex.selector.problem import open_problem
 
 _SIMULATION_SEED = 12345  # R's simulate_model_TPR_FDR calls set.seed with it
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
-from pyctrex.selector.problem import Problem
-from pyctrex.selector.rows import sample_columns
+from pyctrex.problem.regression import Problem
+from pyctrex.problem.rows import sample_columns
 
 _CANDIDATES = 200  # the likeliest columns, from which the pilot fit is built
 _STANDING = 0.6  # of the summed probabilities; the rest is spread over columns that fit by chance

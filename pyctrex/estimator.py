@@ -18,7 +18,7 @@ from pyctrex._utils.inputs import (
 from pyctrex._utils.numerics import EPS, BoolArray, IntArray
 from pyctrex._utils.seeds import Seed
 from pyctrex.io.table import Table
-from pyctrex.selector.methods import run_method
+from pyctrex.methods import run_method
 
 if not TYPE_CHECKING:
     require("sklearn", "sklearn", "TRexSelector")

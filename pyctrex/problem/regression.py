@@ -1,14 +1,14 @@
-"""Turn checked X and y into the problem that the experiments work on."""
+"""Turn checked X and y into the regression problem that a selector works on."""
 
 import math
 import sys
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pyctrex._engine.dummies.explicit import COMPLEX
 from pyctrex._engine.predictors.columns import (
     REAL_UP_TO_PHASE,
     Sketch,
@@ -17,24 +17,36 @@ from pyctrex._engine.predictors.columns import (
 )
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
-from pyctrex._engine.predictors.storage import Storage, open_storage
+from pyctrex._engine.predictors.storage import Storage
 from pyctrex._utils.inputs import (
-    MatrixLike,
     Predictors,
-    VectorLike,
-    check_predictors,
-    check_response,
     is_dask,
     non_finite_error,
-    require_same_rows,
     warn,
 )
-from pyctrex._utils.numerics import Array, IntArray, leading_phases, squared_norms, unit_rows
-from pyctrex.selector.options import PERMUTED, Options
-from pyctrex.selector.rows import MIN_ROWS, ROW_ARGUMENTS, Rows, check_row_arguments, spaced
+from pyctrex._utils.numerics import (
+    Array,
+    IntArray,
+    leading_phases,
+    spaced,
+    squared_norms,
+    unit_rows,
+)
+from pyctrex.problem.rows import Rows
 
 if TYPE_CHECKING:
     from pyctrex._engine.predictors.distributed import DaskColumns
+
+PERMUTED = "permuted"
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The options that say how X is prepared, and what it is set against."""
+
+    center: bool = True
+    standardize: bool = True
+    dummy_type: str = COMPLEX
 
 
 class Refit(NamedTuple):
@@ -90,6 +102,10 @@ class Problem:
         """The columns that are not constant."""
         return np.delete(np.arange(self.columns.count), self.columns.statistics.blank)
 
+    def sample(self, count: int) -> IntArray:
+        """Return at most ``count`` usable columns, evenly spaced, to judge all of them by."""
+        return self.usable[spaced(len(self.usable), count)]
+
     @property
     def working_scale(self) -> complex:
         """``y_scale`` in the solver's type: without its phase if the problem is real."""
@@ -143,34 +159,8 @@ class CheckedX(NamedTuple):
     rows: Rows
 
 
-def open_source(X: MatrixLike, center: bool, arguments: Mapping[str, Any]) -> CheckedX:
-    """Check X, and the row arguments among a public function's ``arguments``."""
-    given = {name: arguments.get(name) for name in ROW_ARGUMENTS}
-    require_same_rows(X=X, **{name: arguments.get(name) for name in ("y", "Y")}, **given)
-    predictors = check_predictors(X)
-    if predictors.values.shape[0] < MIN_ROWS:
-        raise ValueError(f"X must have at least 3 rows; got shape {predictors.values.shape}.")
-    storage = open_storage(predictors.values)
-    rows = check_row_arguments(storage.shape[0], center, **given)
-    return CheckedX(predictors, storage, rows.measured(storage, center))
-
-
-def open_problem(
-    X: MatrixLike,
-    y: VectorLike,
-    options: Options,
-    *,
-    unit_sd: bool,
-    arguments: Mapping[str, Any] | None = None,
-) -> Problem:
-    """Check X, y and any row ``arguments``, and take the column statistics of X in one pass."""
-    source = open_source(X, options.center, {**(arguments or {}), "y": y})
-    response = check_response(y, source.storage.shape)
-    return open_problems(source, response[None], options, unit_sd=unit_sd)[0]
-
-
 def open_problems(
-    source: CheckedX, responses: Array, options: Options, *, unit_sd: bool
+    source: CheckedX, responses: Array, options: Preparation, *, unit_sd: bool
 ) -> list[Problem]:
     """Make one pass over X, and return a problem for each row of ``responses``."""
     predictors, storage, rows = source

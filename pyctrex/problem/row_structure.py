@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from pyctrex._utils.numerics import Array, squared_norms, unit_rows
-from pyctrex.selector.rows import spaced
+from pyctrex._utils.numerics import Array, spaced, squared_norms, unit_rows
 
 _CHANCE = 0.002  # of a false alarm from one search for a large correlation
 _FACTORS = 10  # principal components that count as structure of the columns, not of the rows

@@ -22,8 +22,8 @@ from pyctrex._utils.seeds import Stream, split
 from pyctrex._utils.workers import map_jobs
 from pyctrex.lars.model import check_path_type
 from pyctrex.lars.path import Design, make_design
+from pyctrex.problem.regression import Problem
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pyctrex._utils.inputs import MatrixLike, check_dense
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, BoolArray, IntArray, double_dtype
 from pyctrex._utils.seeds import Seed, as_stream
-from pyctrex.selector.correlation import Clusters, require_room_to_cluster
+from pyctrex.selector.dependence.correlation import Clusters, require_room_to_cluster
 
 
 class GroupedDummies(Fields):

@@ -1,20 +1,19 @@
 """What the user knows about the rows: covariates, weights and groups."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import Storage
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import as_numeric, column_names, non_finite_error, require_finite
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, unit_rows
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spaced, unit_rows
 
 MIN_ROWS = 3
-ROW_ARGUMENTS = ("covariates", "sample_weight", "row_groups")
 _SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
 _SMALLEST_SCALE = 0.01  # relative to a typical row's variance, so that no row takes over
 _SIMILAR = 1.0  # rows trade places if the logarithms of their variances are within about this
@@ -136,35 +135,36 @@ def sample_columns(storage: Storage) -> Array:
     return np.asarray(sample[np.isfinite(sample).all(axis=1)])
 
 
-def spaced(total: int, count: int) -> IntArray:
-    """Return at most ``count`` evenly spaced numbers below ``total``."""
-    count = min(count, total)
-    return np.arange(count) * total // count
+class RowArguments(NamedTuple):
+    """The row arguments of a selector, as the user gave them. `pyctrex.trex` describes them."""
 
+    covariates: Any = None
+    sample_weight: Any = None
+    row_groups: Any = None
 
-def check_row_arguments(
-    n: int,
-    center: bool,
-    covariates: ArrayLike | None = None,
-    sample_weight: ArrayLike | None = None,
-    row_groups: ArrayLike | None = None,
-) -> Rows:
-    """Check the row arguments of a selector, for an X of ``n`` rows."""
-    automatic = isinstance(sample_weight, str)
-    if automatic:
-        check_choice("sample_weight", sample_weight, ("auto",))
-    weights = np.ones(n) if automatic or sample_weight is None else _check_weights(sample_weight, n)
-    kept = np.flatnonzero(weights)
-    values, names = _check_covariates(covariates, n, center)
-    return Rows(
-        n,
-        kept,
-        values[:, kept],
-        names,
-        weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
-        None if row_groups is None else _check_groups(row_groups, n, kept),
-        automatic,
-    )
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        """Pick them out of a function's ``**options``."""
+        return cls(*map(options.get, cls._fields))
+
+    def check(self, n: int, center: bool) -> Rows:
+        """Check them for an X of ``n`` rows."""
+        weights, automatic = np.ones(n), isinstance(self.sample_weight, str)
+        if automatic:
+            check_choice("sample_weight", self.sample_weight, ("auto",))
+        elif self.sample_weight is not None:
+            weights = _check_weights(self.sample_weight, n)
+        kept = np.flatnonzero(weights)
+        values, names = _check_covariates(self.covariates, n, center)
+        return Rows(
+            n,
+            kept,
+            values[:, kept],
+            names,
+            weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
+            None if self.row_groups is None else _check_groups(self.row_groups, n, kept),
+            automatic,
+        )
 
 
 def _require_rows(name: str, values: Array, n: int, matrix: bool = False) -> None:

@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pyctrex._utils.numerics import FloatArray, IntArray, spans, with_room
-from pyctrex.selector import correlation
+from pyctrex.problem.regression import Problem
+from pyctrex.selector.dependence import correlation
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem
 
 _CHUNK = 2**22  # correlations at a time
 

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pyctrex._utils.checks import check_choice, check_flag
 from pyctrex._utils.numerics import Array, BoolArray
+from pyctrex._utils.style import GREY, MAX_LABELS, as_axes
 from pyctrex.lars.model import check_model, tlars_model
-from pyctrex.plots.style import GREY, MAX_LABELS, as_axes
 
 # R's line types, in the order of their numbers.
 _R_LINE_TYPES: dict[str, Any] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyctrex._utils.numerics import Array
 from pyctrex._utils.rrandom import RRandom
-from pyctrex.selector.correlation import Clusters
+from pyctrex.selector.dependence.correlation import Clusters
 
 _FOLDS = 10
 _GRID_STEPS = 100

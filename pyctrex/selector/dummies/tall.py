@@ -13,8 +13,8 @@ from pyctrex._engine.dummies.space import FoldedSpace, Space
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._utils.numerics import Array, double_dtype
-from pyctrex.selector.augmentation import PlainAugmentation
-from pyctrex.selector.problem import Problem
+from pyctrex.problem.regression import Problem
+from pyctrex.selector.dummies.augmentation import PlainAugmentation
 
 _MIN_ROWS = 2048
 _MIN_SAVING = 3  # rows for each coordinate that takes their place

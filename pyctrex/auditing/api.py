@@ -1,7 +1,6 @@
 """What FDR and power can a user expect on their own data?"""
 
 import math
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,14 +10,15 @@ import numpy as np
 from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
 from pyctrex._utils.display import Summary, summarise
 from pyctrex._utils.fields import Fields
-from pyctrex._utils.inputs import MatrixLike, VectorLike, warn
+from pyctrex._utils.inputs import MatrixLike, VectorLike, quiet, warn
 from pyctrex._utils.numerics import FloatArray, IntArray
 from pyctrex._utils.seeds import Seed, as_generator
-from pyctrex.selector.assumptions import AssumptionWarning, diagnose
-from pyctrex.selector.methods import ALL_METHODS, run_method, taken_by
+from pyctrex.auditing.planting import Planter, fit_planter
+from pyctrex.methods import ALL_METHODS, run_method, taken_by
+from pyctrex.problem.assumptions import AssumptionWarning, diagnose
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
-from pyctrex.selector.planting import Planter, fit_planter
-from pyctrex.selector.problem import open_problem
 from pyctrex.signals import SignalsResult, find_signals
 from pyctrex.studies.runner import monte_carlo
 
@@ -100,7 +100,7 @@ class AuditResult(Fields):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each method's FDR and power as bars, with two standard errors and the target."""
-        from pyctrex.plots.style import BLUE, VERMILION, as_axes
+        from pyctrex._utils.style import BLUE, VERMILION, as_axes
 
         ax, places = as_axes(ax), np.arange(len(self.table))
         bars = (("fdr", "False discovery rate", VERMILION), ("tpr", "True positive rate", BLUE))
@@ -184,12 +184,12 @@ def audit(
     law = options.get("dummy_type", Options.dummy_type)
     settings = Options(tFDR=tFDR, center=options.get("center", True), dummy_type=law)
     rng = as_generator(seed, "audit")
-    problem = open_problem(X, y, settings, unit_sd=True, arguments=options)
+    problem = open_problem(X, y, settings, unit_sd=True, rows=RowArguments.among(options))
     if problem.y_scale == 0:
         raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with quiet():
         pilot = find_signals(X, y, seed=rng, verbose=verbose, **taken_by("signals", options))
     residual = problem.refit(pilot.selected).residual
     causes = diagnose(problem, pilot.selected, residual)
@@ -199,11 +199,9 @@ def audit(
     planter = fit_planter(problem, pilot.probability, num_true, snr)
 
     trial = partial(_trial, planter=planter, X=X, tFDR=tFDR, options=options)
-    # Trials on threads restore each other's warning filters, and could leave theirs in force.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        study = monte_carlo(
-            trial, {"method": methods}, trials=trials, seed=rng, n_jobs=n_jobs, verbose=verbose
-        )
+    study = monte_carlo(
+        trial, {"method": methods}, trials=trials, seed=rng, n_jobs=n_jobs, verbose=verbose
+    )
     rows = study.rows()
     table = [{"method": row["method"]} | {key: row[key] for key in _SCORES} for row in rows]
     scores = {key: np.array([row[key] for row in table]) for key in _SCORES}
@@ -245,7 +243,7 @@ def _trial(
     own = taken_by(method, options) | {"seed": rng, "verbose": False}
     if method == "omp":
         method, own["type"] = "trex", "omp"
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with quiet():
         result = run_method(X, y, tFDR, method, **own)
     scores = _score(list(result.selected[:, None]), support)
     if isinstance(result, SignalsResult):

@@ -12,10 +12,9 @@ from pyctrex._engine.predictors.row_map import RowMap, group_matrix
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
 from pyctrex._utils.seeds import Stream, as_generator, split
-from pyctrex.selector.augmentation import DummyStore, PlainAugmentation, dummy_law
-from pyctrex.selector.options import PERMUTED, Options
-from pyctrex.selector.problem import Problem
-from pyctrex.selector.rows import spaced
+from pyctrex.problem.regression import PERMUTED, Problem
+from pyctrex.selector.dummies.augmentation import DummyStore, PlainAugmentation, dummy_law
+from pyctrex.selector.options import Options
 
 _SAMPLE = 1000  # columns whose split of variance the dummies copy
 
@@ -47,7 +46,7 @@ class _Gaussian:
         if rows.groups is not None:
             sizes = np.bincount(rows.groups)
             self._sums = group_matrix(rows.groups, sizes**-0.5)
-            ids = problem.usable[spaced(len(problem.usable), _SAMPLE)]
+            ids = problem.sample(_SAMPLE)
             sample = row_map.lift(problem.columns.gather(ids)) / np.maximum(self._scales, 1e-3)
             self._between, self._within = self._split(unit_rows(sample, False).rows, sizes)
 

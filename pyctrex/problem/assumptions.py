@@ -11,15 +11,14 @@ import numpy as np
 from pyctrex._engine.predictors.columns import Query
 from pyctrex._engine.predictors.row_map import group_matrix
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms
-from pyctrex.selector.problem import Problem
-from pyctrex.selector.row_structure import (
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spaced, spans, squared_norms
+from pyctrex.problem.regression import Problem
+from pyctrex.problem.row_structure import (
     PASS_GROUPS,
     RowStructure,
     chance_correlation,
     unit_length,
 )
-from pyctrex.selector.rows import spaced
 
 CAUSES = ("correlation", "scale", "dependence", "rare")
 
@@ -87,7 +86,7 @@ class _Evidence:
         self._n, self._dimension = len(problem.rows.kept), columns.num_rows - columns.center
         self._complex = problem.complex_columns
         size = min(max(_SAMPLE_NUMBERS // self._n, _MIN_SAMPLE), _SAMPLE)
-        self._ids = problem.usable[spaced(len(problem.usable), size)]
+        self._ids = problem.sample(size)
         self._width = max(_SAMPLE_NUMBERS // self._n, 3)  # columns to gather at a time
         self._suspects = selected[spaced(len(selected), min(_SUSPECTS, self._width))]
         self._sample = self._lift(columns.gather(self._ids))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.cluster import hierarchy
 
 from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex.selector.correlation import cut
+from pyctrex.selector.dependence.correlation import cut
 
 _SIZES = range(5, 51, 5)
 

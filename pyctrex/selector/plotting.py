@@ -10,15 +10,15 @@ from matplotlib.ticker import MaxNLocator
 
 from pyctrex._utils.display import printable
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
-from pyctrex.plots.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
-from pyctrex.selector.results import Selection, TRexResult
+from pyctrex._utils.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
+from pyctrex.selector.results import TRexResult, VotedSelection
 
 # Tints of the Okabe-Ito blue up to the target, and of its vermilion beyond.
 _ESTIMATE_COLOURS = ("#4D9CC9", "#80B9D9", "#B3D5E8", "#F7DFCC", "#EEBF99", "#E69E66")
 _MAX_ANNOTATED_ROWS, _MAX_ANNOTATED_LEVELS = 16, 21
 
 
-def plot_votes(result: Selection, ax: Axes | None = None) -> Axes:
+def plot_votes(result: VotedSelection, ax: Axes | None = None) -> Axes:
     """Draw the votes of the selected variables and of the runners-up against the threshold.
 
     The bars are the share of experiments in which a variable was active at the chosen T, after
@@ -44,7 +44,7 @@ def plot_votes(result: Selection, ax: Axes | None = None) -> Axes:
     >>> plot_votes(result, Figure().subplots()).get_title()
     '3 of 100 variables selected at target FDR 0.05'
     """
-    _check_result(result, Selection, "trex, ctrex or screen_trex")
+    _check_result(result, VotedSelection, "trex, ctrex or screen_trex")
     votes, chosen = result.Phi, result.selected_var != 0
     shown = _leaders(votes, chosen)
     ranks = np.arange(1, shown.size + 1)
@@ -140,7 +140,7 @@ def _leaders(votes: FloatArray, chosen: BoolArray) -> IntArray:
     return shown[np.argsort(-votes[shown], kind="stable")]
 
 
-def _threshold_and_title(result: Selection, share: str) -> tuple[float, str]:
+def _threshold_and_title(result: VotedSelection, share: str) -> tuple[float, str]:
     if "v_thresh" in result:
         return result["v_thresh"], f"{share} selected at target FDR {result['tFDR']:g}"
     # The bootstrap selects by coefficient, not by vote.

@@ -14,13 +14,18 @@ from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Stream, as_generator
 from pyctrex.lars.model import check_path_type
 from pyctrex.lars.path import Design
-from pyctrex.selector import correlation
-from pyctrex.selector.augmentation import AugmentedDesign, DummyStore, dummy_law, why_explicit
-from pyctrex.selector.correlation import Clusters
-from pyctrex.selector.ctrex_replay import ctrex_colour, ctrex_penalty
-from pyctrex.selector.dynamic_cut import dynamic_cut
+from pyctrex.problem.regression import Problem
+from pyctrex.selector.dependence import correlation
+from pyctrex.selector.dependence.correlation import Clusters
+from pyctrex.selector.dependence.dynamic_cut import dynamic_cut
+from pyctrex.selector.dummies.augmentation import (
+    AugmentedDesign,
+    DummyStore,
+    dummy_law,
+    why_explicit,
+)
+from pyctrex.selector.dummies.ctrex_replay import ctrex_colour, ctrex_penalty
 from pyctrex.selector.options import Options
-from pyctrex.selector.problem import Problem
 
 _NONE = np.empty(0, np.intp)
 _FOLDS = 10

@@ -13,7 +13,9 @@ from pyctrex._utils.numerics import EPS, IntArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.seeds import Seed, as_stream
 from pyctrex.lars.model import check_model, tlars_model
-from pyctrex.selector.augmentation import Augmentation
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.selection import spread
+from pyctrex.selector.dummies.augmentation import Augmentation
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import Options
 from pyctrex.selector.outcomes import (
@@ -23,8 +25,7 @@ from pyctrex.selector.outcomes import (
     experiment_model,
     tabulate,
 )
-from pyctrex.selector.problem import open_problem
-from pyctrex.selector.results import ExperimentsResult, spread
+from pyctrex.selector.results import ExperimentsResult
 from pyctrex.selector.selection import make_augmentation
 
 # What the start of the experiments settles for good, with the defaults of `random_experiments`.

@@ -1,0 +1,1 @@
+"""The building blocks of R's packages, under their names."""

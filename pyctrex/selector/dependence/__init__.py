@@ -1,0 +1,1 @@
+"""The correlations among columns, their clusters, and the dependency-aware penalties."""

@@ -1,0 +1,1 @@
+"""The kinds of dummies, each as a way to augment X."""
