@@ -10,7 +10,7 @@ from pyctrex._utils.fields import Fields
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.problem.assumptions import check_assumptions
-from pyctrex.problem.opening import Problem
+from pyctrex.problem.regression import Problem
 
 
 def spread(values: Array, columns: IntArray, width: int) -> Array:

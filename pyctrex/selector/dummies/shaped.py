@@ -1,19 +1,19 @@
 """Dummies for rows that are not alike: whatever shapes the null columns shapes the dummies too."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pyctrex._engine.dummies.explicit import COMPLEX, REAL, StoredDummies
-from pyctrex._engine.predictors.columns import Columns, ColumnStatistics
-from pyctrex._engine.predictors.local import LocalColumns
-from pyctrex._engine.predictors.row_map import RowMap, group_matrix
+from pyctrex._engine.predictors.columns import Columns
+from pyctrex._engine.predictors.row_map import group_matrix
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
-from pyctrex._utils.seeds import Stream, as_generator, split
+from pyctrex._utils.seeds import Stream
 from pyctrex.problem.regression import PERMUTED, Problem
 from pyctrex.selector.dummies.augmentation import DummyStore, PlainAugmentation, dummy_law
+from pyctrex.selector.dummies.permuted import PermutedDummies
 from pyctrex.selector.options import Options
 
 _SAMPLE = 1000  # columns whose split of variance the dummies copy
@@ -29,7 +29,7 @@ class ShapedAugmentation(PlainAugmentation):
                 "spherical then. Use dummies='auto'."
             )
         super().__init__(problem, replace(options, dummies="auto", dummy_type=COMPLEX), stream)
-        store = _Permuted if options.dummy_type == PERMUTED else _Gaussian
+        store = PermutedDummies if options.dummy_type == PERMUTED else _Gaussian
         self._store = store(problem, options, stream)  # type: ignore[assignment]
 
 
@@ -87,77 +87,3 @@ class _Gaussian:
             "pass dummy_type='permuted', which needs no matrix.",
         )
         return self._draws.fill(num_experiments, count, lambda draws: make(self._shape(draws)))
-
-
-class _Permuted:
-    """Each p dummies are X with its rows permuted. They are read from X, and never stored."""
-
-    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
-        self._problem, self._rng, self._workers = problem, as_generator(stream), options.workers
-        rows = problem.rows
-        self._map = problem.row_map or RowMap(rows.total, rows.kept)
-        # Weights may undo the scales of X's own rows, so a row takes the place of a similar one.
-        own = np.ones(len(rows.kept))
-        if rows.weights is not None:
-            own = (1.0 if rows.variances is None else rows.variances) / rows.weights
-        self._variances = own
-
-    def fill(
-        self, num_experiments: int, count: int, make: Callable[[Array], Columns]
-    ) -> StoredDummies:
-        problem, columns, rows = self._problem, self._problem.columns, self._problem.rows
-        require_memory(
-            16.0 * num_experiments * count,
-            f"The lengths of {num_experiments} times {count:,} permuted dummies",
-            "Lower max_num_dummies or K.",
-        )
-
-        def draw(rng: np.random.Generator) -> Columns:
-            maps = [
-                self._map.picking(rows.kept[rows.shuffle(self._variances, rng)])
-                for _ in range(0, count, problem.num_variables)
-            ]
-            blocks = [
-                LocalColumns(problem.storage, columns.center, columns.standardize, row_map=row_map)
-                for row_map in maps
-            ]
-            for block in blocks:
-                block.derotate = columns.derotate
-            return _SideBySide(blocks, problem.usable, count)
-
-        return StoredDummies([*map(draw, split(self._rng, num_experiments))], self._workers)
-
-
-class _SideBySide(Columns):
-    """The ``usable`` columns of several blocks, one block after another, up to ``count``."""
-
-    def __init__(self, blocks: Sequence[Columns], usable: IntArray, count: int) -> None:
-        self._blocks, self._usable = blocks, usable
-        self.num_rows, self.count = blocks[0].num_rows, count
-        parts = [block.statistics for block in blocks]
-        self.statistics = ColumnStatistics(
-            np.flatnonzero(np.concatenate([np.isin(usable, part.blank) for part in parts])[:count]),
-            max(part.reach for part in parts),
-            max(part.error for part in parts),
-        )
-
-    def _collect(self, ids: IntArray, read: Callable[[Columns, IntArray], Array]) -> Array:
-        homes, places = np.divmod(ids, len(self._usable))
-        parts = [
-            read(self._blocks[home], self._usable[places[homes == home]])
-            for home in np.unique(homes).tolist() or [0]
-        ]
-        return np.concatenate(parts)[np.argsort(np.argsort(homes, kind="stable"))]
-
-    def raw(self, ids: IntArray) -> Array:
-        return self._collect(ids, lambda block, own: block.raw(own))
-
-    def gather(self, ids: IntArray) -> Array:
-        return self._collect(ids, lambda block, own: block.gather(own))
-
-    def scales(self, ids: IntArray) -> Array:
-        return self._collect(ids, lambda block, own: block.scales(own))
-
-    def products(self, vectors: Array) -> Array:
-        parts = [block.products(vectors)[:, self._usable] for block in self._blocks]
-        return np.hstack(parts)[:, : self.count]
