@@ -10,7 +10,6 @@ from pyctrex._utils.numerics import Array
 from r_compat.runtime import require_r
 
 _LARGEST_INTEGER = 2**31 - 1
-_NA_INTEGER = -(2**31)
 _DTYPES = {"REALSXP": float, "CPLXSXP": complex, "INTSXP": np.int64, "LGLSXP": bool}
 
 
@@ -67,10 +66,12 @@ def from_r(value: Any) -> Any:
     Returns
     -------
     object
-        ``NULL`` gives None; a list with names a dict, and another a list; text a list of strings.
+        ``NULL`` gives None; a list with names a dict, and another a list. In a dict, a member
+        whose name is empty or repeats an earlier one has its 0-based position as its key.
+        Text and the labels of a factor give a list of strings, with None for ``NA``.
         Numbers and logicals give an array with R's ``dim``, or with one axis: R has no scalars.
         ``NA`` is NaN, and makes an integer or logical array a float array. Anything else, such
-        as an environment, is returned as it is.
+        as an environment or an S4 object, is returned as it is.
     """
     require_r()
     return _from_r(value)
@@ -87,13 +88,23 @@ def _from_r(value: Any) -> Any:
     if kind == "VECSXP":
         items = [_from_r(item) for item in ri.ListSexpVector(value)]
         names = _from_r(ri.baseenv["names"](value))
-        return items if names is None else dict(zip(names, items, strict=True))
+        return items if names is None else _named(names, items)
+    if "factor" in value.rclass:
+        return _from_r(ri.baseenv["as.character"](value))
     if kind == "STRSXP":
         return [None if text is ri.NA_Character else text for text in ri.StrSexpVector(value)]
-    if kind not in _DTYPES:
+    # An S4 vector, such as a lubridate period, keeps a part of its value in its slots.
+    if kind not in _DTYPES or ri.baseenv["isS4"](value)[0]:
         return value
     shape = ri.baseenv["dim"](value)
     return _numbers(value, kind).reshape(-1 if shape is ri.NULL else tuple(shape), order="F")
+
+
+def _named(names: list[str | None], items: list[Any]) -> dict[str | int, Any]:
+    named: dict[str | int, Any] = {}
+    for position, (name, item) in enumerate(zip(names, items, strict=True)):
+        named[name if name and name not in named else position] = item
+    return named
 
 
 def _vector(flat: Array) -> Any:
@@ -118,11 +129,14 @@ def _numbers(value: Any, kind: str) -> Array:
         numbers = _numbers(baseenv["Re"](value), "REALSXP").astype(complex)
         numbers.imag = _numbers(baseenv["Im"](value), "REALSXP")
         return numbers
-    if kind == "REALSXP":
+    if "integer64" in value.rclass:  # bit64 stores its integers in the bytes of doubles
+        numbers = np.frombuffer(baseenv["c"](baseenv["unclass"](value)).memoryview(), np.int64)
+    elif kind == "REALSXP":
         numbers = np.frombuffer(baseenv["as.double"](value).memoryview(), float)
         # R's NA is a signalling NaN, on which NumPy's arithmetic warns.
         return np.where(np.isnan(numbers), np.nan, numbers)
-    numbers = np.frombuffer(baseenv["as.integer"](value).memoryview(), np.int32)
-    if (numbers == _NA_INTEGER).any():
-        return np.where(numbers == _NA_INTEGER, np.nan, numbers)
-    return numbers.astype(_DTYPES[kind])
+    else:
+        numbers = np.frombuffer(baseenv["as.integer"](value).memoryview(), np.int32)
+    if (missing := numbers == np.iinfo(numbers.dtype).min).any():
+        return np.where(missing, np.nan, numbers)
+    return numbers.astype(bool if kind == "LGLSXP" else np.int64)

@@ -59,6 +59,22 @@ def test_lists_nest(r):
     assert back["d"][0].shape == (0, 1)
 
 
+def test_no_member_of_a_list_is_lost(r):
+    found = r("setNames(list('a', 'b', 'c', 'd', 'e'), c('x', '', 'x', '', NA))")
+    assert found == {"x": ["a"], 1: ["b"], 2: ["c"], 3: ["d"], 4: ["e"]}
+
+
+def test_a_factor_gives_its_labels(r):
+    assert r("factor(c(10, 5, NA, 10))") == ["10", "5", None, "10"]
+    assert r("data.frame(dose = ordered(c('low', 'high')))") == {"dose": ["low", "high"]}
+
+
+def test_classes_that_store_other_numbers_than_they_mean(r):
+    assert r("structure(c(1, 7) * 2^-1074, class = 'integer64')").tolist() == [1, 7]
+    period = r("setClass('Span', contains = 'numeric', slots = c(hour = 'numeric'))(0, hour = 2)")
+    assert list(period.do_slot("hour")) == [2]
+
+
 def test_values_are_copied(r):
     vector = np.ones(3)
     in_r = to_r(vector)
