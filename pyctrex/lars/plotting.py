@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pyctrex._utils.checks import check_choice, check_flag
 from pyctrex._utils.numerics import Array, BoolArray
-from pyctrex._utils.style import GREY, MAX_LABELS, as_axes
+from pyctrex._utils.style import GREY, MAX_LABELS, as_axes, as_label
 from pyctrex.lars.model import check_model, tlars_model
 
 # R's line types, in the order of their numbers.
@@ -64,7 +64,7 @@ def plot_path(
     ax : Axes, optional
         Where to draw; by default a new figure.
     xlab, ylab : str
-        The labels of the axes.
+        The labels of the axes. As in Matplotlib, mathematics may stand between dollar signs.
     include_dummies : bool
         Whether to draw the dummies' coefficients too.
     actions : bool
@@ -103,6 +103,7 @@ def plot_path(
     variables = _line_style("Variables", "selected", col_selected, lty_selected)
     dummies = _line_style("Dummies", "dummies", col_dummies, lty_dummies)
     location = _legend_location(legend_pos)
+    xlab, ylab = ("\n".join(map(as_label, str(text or "").split("\n"))) for text in (xlab, ylab))
 
     ax = as_axes(ax)
     handles = ax.plot(path[:, ~is_dummy], **variables)[:1]

@@ -8,9 +8,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from pyctrex._utils.display import printable
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
-from pyctrex._utils.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
+from pyctrex._utils.style import AS_TEXT, BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes, as_label
 from pyctrex.selector.results import TRexResult, VotedSelection
 
 # Tints of the Okabe-Ito blue up to the target, and of its vermilion beyond.
@@ -63,7 +62,7 @@ def plot_votes(result: VotedSelection, ax: Axes | None = None) -> Axes:
         )
         handles.append(ax.axhline(threshold, color=VERMILION, linestyle="dashed", label=label))
     names = result.names
-    _label_variables(ax, [printable(names[j]) for j in shown])
+    _label_variables(ax, [as_label(names[j], 20) for j in shown])
     ax.set(ylim=(0, 1.18), yticks=np.linspace(0, 1, 5), ylabel="Share of votes", title=title)
     ax.legend(handles=handles, loc="upper center", ncols=3, frameon=False, fontsize="small")
     return ax
@@ -152,8 +151,7 @@ def _label_variables(ax: Axes, names: list[str]) -> None:
     if len(names) > MAX_LABELS + 8:
         ax.set_xlabel("Rank of the variable by votes")
         return
-    short = [name if len(name) <= 20 else f"{name[:19]}…" for name in names]
-    ax.set_xticks(range(1, len(names) + 1), labels=short, rotation=90, parse_math=False)
+    ax.set_xticks(range(1, len(names) + 1), labels=names, rotation=90, **AS_TEXT)
     ax.set(xlabel="Variable, by votes", xlim=(0.3, max(len(names), 8) + 0.7))
     if not names:
         ax.text(0.5, 0.4, "No variable got a vote", ha="center", transform=ax.transAxes)
