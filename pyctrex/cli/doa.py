@@ -173,7 +173,7 @@ def run(args: argparse.Namespace) -> None:
     """Read the samples, find the sources and deliver them."""
     from pyctrex.cli.doa_inputs import Inputs
     from pyctrex.cli.output import check_destinations, deliver
-    from pyctrex.doa.noise_models import MODELS
+    from pyctrex.doa.data.noise_models import MODELS
 
     files = [args.file, args.geometry, args.gains, None if args.noise in MODELS else args.noise]
     check_destinations(args, [name for name in files if name is not None])

@@ -10,7 +10,7 @@ from pyctrex import doa
 from pyctrex._utils.inputs import as_numeric
 from pyctrex._utils.numerics import Array
 from pyctrex.cli.arguments import reader_options
-from pyctrex.doa.noise_models import MODELS, NoiseLike
+from pyctrex.doa.data.noise_models import MODELS, NoiseLike
 from pyctrex.io.reader import checked
 from pyctrex.io.reading import ReadOptions
 from pyctrex.io.recordings import Recording, is_recording, read_recording

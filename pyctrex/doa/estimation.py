@@ -9,15 +9,16 @@ from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import squared_norms
 from pyctrex._utils.seeds import Seed, as_generator
-from pyctrex.doa.array_problem import ArrayProblem
-from pyctrex.doa.arrays import SensorArray, manifold_of
-from pyctrex.doa.diagnosis import diagnose
-from pyctrex.doa.gridless import find_sources
-from pyctrex.doa.noise_models import NoiseLike, check_noise
-from pyctrex.doa.on_grid import select_on_grid
-from pyctrex.doa.reporting import Search, Sources, results_of
-from pyctrex.doa.result import DOAResult
-from pyctrex.doa.snapshots import Covariance, check_snapshots
+from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
+from pyctrex.doa.data.noise_models import NoiseLike, check_noise
+from pyctrex.doa.data.snapshots import Covariance, check_snapshots
+from pyctrex.doa.report.assembly import Search, Sources, results_of
+from pyctrex.doa.report.diagnosis import diagnose
+from pyctrex.doa.report.result import DOAResult
+from pyctrex.doa.search.gridless import find_sources
+from pyctrex.doa.search.on_grid import select_on_grid
+from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.problem.assumptions import AssumptionWarning
 
 METHODS = ("gridless", "paper")
 
@@ -71,11 +72,12 @@ def estimate(
 
     Warns
     -----
-    UserWarning
+    AssumptionWarning
         If the data do not follow the noise model or fit the array, if a channel is dead, or if
         the data cannot tell a reported source from another direction; the result keeps these
-        as its `notes`. Also if the grid of ``method="paper"`` holds twins, or a direction that
-        centring erases.
+        as its `notes`.
+    UserWarning
+        If the grid of ``method="paper"`` holds twins, or a direction that centring erases.
 
     References
     ----------
@@ -110,15 +112,15 @@ def estimate(
     else:
         raise ValueError("grid is for method='paper' only; the gridless method takes none.")
     for note in result.notes:
-        warn(note)
+        warn(note, AssumptionWarning)
     return replace(result, amplitudes=result.amplitudes[:, 0]) if is_vector else result
 
 
 def locate(problem: ArrayProblem, search: Search, rng: np.random.Generator) -> list[DOAResult]:
     """Run the gridless method, and return each cell's result. Nothing is warned of yet."""
     results: dict[int, DOAResult] = {}
-    fitter, judge = problem.fitter, problem.judge
-    for fit, covariance in find_sources(fitter, judge, search.target, search.K, rng):
+    fitter, test = problem.fitter, problem.test
+    for fit, covariance in find_sources(fitter, test, search.target, search.K, rng):
         sources = Sources.of_fit(fit, covariance, problem)
         notes = list(diagnose(fit, problem, search.risk))
         results.update(zip(fit.cells, results_of(sources, notes, problem, search), strict=True))

@@ -8,8 +8,8 @@ from scipy.optimize import linear_sum_assignment
 
 from pyctrex._utils.checks import check_real
 from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex.doa.arrays import SensorArray, manifold_of
-from pyctrex.doa.manifolds import CurveManifold, LineManifold
+from pyctrex.doa.arrays.manifolds import CurveManifold, LineManifold
+from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,10 @@ def score(
     (0.67, 0.5, array([-0.1]))
     """
     manifold = manifold_of(array)
-    found, true = array._check_angles("angles", angles), array._check_angles("truth", truth)
+    found, true = array.check_angles("angles", angles), array.check_angles("truth", truth)
     errors = manifold.difference(found[:, None], true)
-    if array._frame is not None and array._frame.rank > 1:
-        cosines = array._frame.directions(found) @ array._frame.directions(true).T
+    if array.frame is not None and array.frame.rank > 1:
+        cosines = array.frame.directions(found) @ array.frame.directions(true).T
         distances = np.degrees(np.arccos(cosines.clip(-1, 1)))
     else:
         errors = errors[..., 0]

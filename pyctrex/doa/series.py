@@ -2,109 +2,36 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from pyctrex._utils.checks import check_flag, check_int, check_real
-from pyctrex._utils.fields import Stamped
 from pyctrex._utils.inputs import as_numeric, require_finite, warn
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
+from pyctrex._utils.numerics import Array, FloatArray, spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.seeds import Seed, as_generator, split
-from pyctrex.doa.array_problem import ArrayProblem
-from pyctrex.doa.arrays import SensorArray, manifold_of, real_vector
+from pyctrex.doa.arrays.geometry import Geometry
+from pyctrex.doa.arrays.sensors import SensorArray, manifold_of, real_vector
+from pyctrex.doa.data.bands import Splitter
+from pyctrex.doa.data.noise_models import Noise, NoiseLike, check_noise
+from pyctrex.doa.data.snapshots import Covariance, Snapshots, check_channels
 from pyctrex.doa.estimation import locate
-from pyctrex.doa.geometry import Geometry
-from pyctrex.doa.noise_models import Noise, NoiseLike, check_noise
-from pyctrex.doa.pvalues import RISK
-from pyctrex.doa.reporting import Search
-from pyctrex.doa.result import DOAResult, format_rows, plural
-from pyctrex.doa.snapshots import Covariance, Snapshots, check_channels
-from pyctrex.doa.source_path import search_width
-from pyctrex.doa.wideband import Splitter
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pyctrex.doa.report.assembly import Search
+from pyctrex.doa.report.result import DOAResult, DOASeries, plural
+from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.pvalues import RISK
+from pyctrex.doa.search.source_path import search_width
+from pyctrex.problem.assumptions import AssumptionWarning
 
 # The cells of a batch advance together. Its arrays hold about this many numbers at most.
 BATCH_NUMBERS = 2**19
 MAX_BATCH = 1000
-SHOWN_ROWS = 10
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DOASeries(Stamped):
-    """What `estimate_many` found. ``series[i]`` is the `DOAResult` of cell i.
-
-    Attributes
-    ----------
-    results : tuple of DOAResult
-    times : ndarray of shape (cells,), or None
-        The middle of each window, or the times that were given.
-    """
-
-    _FORMAT = "pyctrex.doa.series"
-
-    results: tuple[DOAResult, ...]
-    times: FloatArray | None
-
-    def __len__(self) -> int:
-        return len(self.results)
-
-    def __getitem__(self, cell: int) -> DOAResult:
-        return self.results[cell]
-
-    def __iter__(self) -> Iterator[DOAResult]:
-        return iter(self.results)
-
-    @property
-    def counts(self) -> IntArray:
-        """The number of sources in each cell."""
-        return np.array([len(result.angles) for result in self])
-
-    def table(self) -> dict[str, Array]:
-        """Return named columns with a row for each source, as `pandas.DataFrame` takes them.
-
-        `power_db` is relative to the strongest source of the same cell, and `absolute_db` to one
-        squared unit of the data.
-        """
-        cells = np.arange(len(self)).repeat(self.counts)
-        tables = [result.table() for result in self]
-        columns: dict[str, Array] = {"cell": cells}
-        if self.times is not None:
-            columns["time"] = self.times[cells]
-        columns |= {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        strongest = np.array([result.strongest_db for result in self])
-        return columns | {"absolute_db": columns["power_db"] + strongest[cells]}
-
-    def summary(self) -> str:
-        """Return the counts and the first rows of the table."""
-        counts = self.counts
-        lines = [
-            f"{plural(counts.sum(), 'source')} in {np.count_nonzero(counts):,} of "
-            f"{plural(len(self), 'cell')}, at target FDR {self[0].tFDR:g} in each"
-        ]
-        if counts.any():
-            first = {name: values[:SHOWN_ROWS] for name, values in self.table().items()}
-            lines += format_rows(first, self[0].array)
-        if counts.sum() > SHOWN_ROWS:
-            lines.append(f"These are the first {SHOWN_ROWS} rows of the table.")
-        return "\n".join(lines)
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the sources' bearings against time, or the cell, on `ax` or on a new figure."""
-        from pyctrex.doa.plotting import plot_bearings
-
-        return plot_bearings(self, ax)
 
 
 def estimate_many(
@@ -160,7 +87,7 @@ def estimate_many(
 
     Warns
     -----
-    UserWarning
+    AssumptionWarning
         As `estimate` does, but once for each kind of fault.
 
     References
@@ -239,7 +166,7 @@ def _narrowband(array: SensorArray, noise: Noise, batch: Array | list[Covariance
 
 
 def _wideband(splitter: Splitter, batch: Array) -> ArrayProblem:
-    return splitter.problem(batch[0])
+    return ArrayProblem(*splitter.split(batch[0]))
 
 
 def _batch_size(stack: Array | list[Covariance], array: SensorArray, K: int) -> int:
@@ -295,4 +222,5 @@ def _warn_once_each(results: list[DOAResult]) -> None:
             counts[kind] += 1
             first.setdefault(kind, (cell, note))
     for kind, (cell, note) in first.items():
-        warn(f"In {counts[kind]:,} of {plural(len(results), 'cell')}, first in cell {cell}: {note}")
+        where = f"In {counts[kind]:,} of {plural(len(results), 'cell')}, first in cell {cell}"
+        warn(f"{where}: {note}", AssumptionWarning)

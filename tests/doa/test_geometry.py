@@ -62,7 +62,7 @@ def test_slightly_uneven_ground_is_flat_but_modelled():
 @pytest.mark.parametrize("near_field", [False, True])
 def test_slopes_are_the_derivatives_of_the_steering_vectors(near_field):
     positions = SQUARE.positions + np.outer(np.sin(np.arange(25)), [0, 0, 0.01])
-    manifold = doa.Geometry(positions, 1, near_field=near_field).at(1)._manifold
+    manifold = doa.Geometry(positions, 1, near_field=near_field).at(1).manifold
     point = np.array([[[0.5, -0.6, 0.4][: 2 + near_field]]])
     atom, moves = manifold.atoms(point), 1e-6 * np.eye(point.size)[:, None]
     rises = (manifold.atoms(point + moves) - manifold.atoms(point - moves))[:, 0, :, 0].T / 2e-6

@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 
 from benchmarks.doa_scenes import circular
 from pyctrex import doa
-from pyctrex.doa.array_problem import ArrayProblem
-from pyctrex.doa.noise_models import Noise
-from pyctrex.doa.pvalues import chance_to_beat
-from pyctrex.doa.snapshots import Snapshots
+from pyctrex.doa.data.noise_models import Noise
+from pyctrex.doa.data.snapshots import Snapshots
+from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.pvalues import chance_to_beat
 
 
 def explained(rng, residual, shape):
@@ -37,10 +37,10 @@ def test_tiny_chances_keep_their_digits():
 def judged(y, array, points):
     """Return the p-values of sources that stay at fixed points, one cell for each row of `y`."""
     problem = ArrayProblem(Snapshots.of_values(y), array, Noise("white"))
-    cells, judge = np.arange(len(y)), problem.judge
+    cells, test = np.arange(len(y)), problem.test
     points = np.broadcast_to(points, (len(y), *np.shape(points)))
     before, after = (problem.fitter.at(cells, each) for each in (points[:, :-1], points))
-    return judge.p_value(before.rss, after, judge.looks(after))
+    return test.p_value(before.rss, after, test.effective_snapshots(after))
 
 
 @pytest.mark.parametrize("snapshots", [1, 40])
@@ -65,8 +65,8 @@ def test_noise_that_drifts_counts_as_fewer_snapshots():
     noise = lfilter([1], [1, -0.9], circular(np.random.default_rng(1), (300, 32, 30)))
     assert np.mean(judged(noise, doa.ULA(32), [[0.3]]) < 0.01) < 0.03
     problem = ArrayProblem(Snapshots.of_values(noise), doa.ULA(32), Noise("white"))
-    looks = problem.judge.looks(problem.fitter.empty(np.arange(300)))
-    assert looks.mean() == pytest.approx(30 * (1 - 0.81) / (1 + 0.81), rel=0.5)
+    n_eff = problem.test.effective_snapshots(problem.fitter.empty(np.arange(300)))
+    assert n_eff.mean() == pytest.approx(30 * (1 - 0.81) / (1 + 0.81), rel=0.5)
 
 
 def test_a_residual_with_a_strong_axis_is_held_against_a_source():

@@ -13,7 +13,7 @@ from benchmarks.doa_scenes import circular
 from benchmarks.doa_speed import draw_cells
 from pyctrex import doa
 from pyctrex.doa import series as batching
-from pyctrex.doa.manifolds import LineManifold, Manifold
+from pyctrex.doa.arrays.manifolds import LineManifold, Manifold
 
 ARRAY = doa.ULA(8)
 CELLS = draw_cells(np.random.default_rng(1), 600)

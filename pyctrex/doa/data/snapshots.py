@@ -11,7 +11,7 @@ from pyctrex._utils.checks import check_int
 from pyctrex._utils.fields import Stamped
 from pyctrex._utils.inputs import as_numeric, require_finite
 from pyctrex._utils.numerics import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from pyctrex.doa.fitting import energies
+from pyctrex.doa.stacks import energies
 
 # Relative errors of a covariance up to this size are rounding, perhaps in single precision.
 ROUNDING = 1e-5
@@ -86,7 +86,7 @@ class Snapshots(NamedTuple):
     length: FloatArray  # (C,) snapshots in a band
     is_real: BoolArray  # (C,) up to one common phase
     exponent: IntArray  # (C,)
-    smear: FloatArray  # (C, F) the share of a source that one steering vector may miss
+    mismatch: FloatArray  # (C, F) the share of a source that one steering vector may miss
     values: ComplexArray | None  # (C, M, N) narrowband snapshots, if they are known
 
     @classmethod
@@ -95,8 +95,8 @@ class Snapshots(NamedTuple):
         values, exponent = normalise(values)
         flat = values.reshape(len(values), -1)
         is_real = np.abs(np.vecdot(flat.conj(), flat)) > (1 - 1e-10) * energies(values)
-        count, smear = np.full(len(values), float(values.shape[2])), np.zeros((len(values), 1))
-        return cls(*compress(values[:, None]), count, is_real, exponent, smear, values)
+        count, mismatch = np.full(len(values), float(values.shape[2])), np.zeros((len(values), 1))
+        return cls(*compress(values[:, None]), count, is_real, exponent, mismatch, values)
 
     @classmethod
     def of_covariances(cls, cells: Sequence[Covariance]) -> "Snapshots":
@@ -105,8 +105,8 @@ class Snapshots(NamedTuple):
         count = np.array([float(cell.snapshots) for cell in cells])
         columns = _root(matrices * (count * 2.0 ** (exponent % 2))[:, None, None])[0][:, None]
         is_real = (energies(matrices.imag) < 1e-20 * energies(matrices)) & matrices.any(axis=(1, 2))
-        smear = np.zeros((len(cells), 1))
-        return cls(columns, 0 * columns, count, is_real, exponent // 2, smear, None)
+        mismatch = np.zeros((len(cells), 1))
+        return cls(columns, 0 * columns, count, is_real, exponent // 2, mismatch, None)
 
 
 def check_snapshots(y: ArrayLike | Covariance, num_sensors: int) -> tuple[Snapshots, bool]:
@@ -154,7 +154,7 @@ def _root(matrices: ComplexArray) -> tuple[ComplexArray, FloatArray]:
 
 
 def independent_share(correlation: Array) -> FloatArray:
-    """Return what a snapshot is worth in an AR(1) series with this correlation at lag one."""
+    """Return the effective share of snapshots in an AR(1) series with this lag-one correlation."""
     squared = np.minimum(np.abs(correlation) ** 2, 1)
     return np.asarray((1 - squared) / (1 + squared))
 

@@ -2,10 +2,7 @@
 
 A manifold has D coordinates of its own, such as sin θ for a line array. Its grid is evenly spaced
 in arc length, so each grid step is equally hard to tell apart, and the number of grid points
-bounds the number of independent looks that a search takes.
-
-Shapes, here and in the modules that search: C cells are independent recordings, each with F
-frequency bands, M sensors and k sources. A single narrowband recording has C = F = 1.
+bounds the number of independent tests that a search makes.
 """
 
 from abc import ABC, abstractmethod
@@ -300,8 +297,8 @@ class CurveManifold(IntervalManifold):
         return vectors.transpose(1, 0, 2)[:, None]
 
     def slopes(self, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
-        cell = np.minimum(self.to_steps(points).astype(int), self.edges.size - 2)
-        reach = 1e-4 * (self.edges[cell + 1] - self.edges[cell])
+        knot = np.minimum(self.to_steps(points).astype(int), self.edges.size - 2)
+        reach = 1e-4 * (self.edges[knot + 1] - self.edges[knot])
         before = np.maximum(points - reach, self.low)
         after = np.minimum(points + reach, self.high)
         rise = _aligned(self.atoms(after), atoms) - _aligned(self.atoms(before), atoms)

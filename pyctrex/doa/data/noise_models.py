@@ -15,8 +15,14 @@ from scipy.ndimage import uniform_filter1d
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import as_numeric
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, squared_norms
-from pyctrex.doa.fitting import diagonal
-from pyctrex.doa.snapshots import ROUNDING, Covariance, Snapshots, check_channels, check_covariance
+from pyctrex.doa.data.snapshots import (
+    ROUNDING,
+    Covariance,
+    Snapshots,
+    check_channels,
+    check_covariance,
+)
+from pyctrex.doa.stacks import diagonal
 
 NoiseLike: TypeAlias = str | Covariance | ArrayLike
 MODELS = ("white", "unequal", "diffuse")
@@ -70,7 +76,7 @@ def whitener(
 ) -> Array | None:
     """Return what makes the noise white and mutes all but the `live` channels.
 
-    The result is as `fitting.multiply` reads it. `coherence` gives that of a diffuse field.
+    The result is as `stacks.multiply` reads it. `coherence` gives that of a diffuse field.
     """
     _, bands, sensors, _ = data.columns.shape
     part: Array

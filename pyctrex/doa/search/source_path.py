@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
-from pyctrex.doa.fitting import Fit, Fitter
-from pyctrex.doa.manifolds import Manifold
-from pyctrex.doa.pvalues import RISK, Judge
-from pyctrex.doa.scanning import Scanner
+from pyctrex.doa.arrays.manifolds import Manifold
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.search.pvalues import RISK, SourceTest
+from pyctrex.doa.search.scanning import Scanner
 
 # Sources of like strength hide one another until most of them are fitted, so the path looks
 # this far past a source that seems to be noise. With few snapshots, a path that can be no longer
@@ -36,7 +36,7 @@ class Stage(NamedTuple):
 
     points: FloatArray
     rss: FloatArray
-    looks: FloatArray
+    n_eff: FloatArray
     p_values: FloatArray
 
 
@@ -55,8 +55,8 @@ class SourcePath:
         For wideband data, which comes as one cell, other directions to start from; best first.
     """
 
-    def __init__(self, fitter: Fitter, judge: Judge, target: float) -> None:
-        self._fitter, self._judge, self._target = fitter, judge, target
+    def __init__(self, fitter: Fitter, test: SourceTest, target: float) -> None:
+        self._fitter, self._test, self._target = fitter, test, target
         self._scanner = Scanner(fitter)
         self._width = search_width(fitter.manifold)
         count = len(fitter.columns)
@@ -64,8 +64,8 @@ class SourcePath:
         self.stages = [Stage(start.points, start.rss, np.ones(count), np.ones(count))]
         self.lengths = np.zeros(count, np.intp)
         self.guesses = start.points[0]
-        if judge.is_wideband:
-            self.guesses = self._scanner.sharp_peaks(judge.most[0], judge.num_snapshots[0])
+        if test.is_wideband:
+            self.guesses = self._scanner.sharp_peaks(test.most[0], test.num_snapshots[0])
         self._grow(start)
 
     def p_values(self) -> FloatArray:
@@ -78,21 +78,21 @@ class SourcePath:
         if self._width > 1:
             rss, cells = np.hstack([stage.rss for stage in self.stages]), np.arange(len(p))
             for size in range(2, len(self.stages)):
-                groups = self._judge.of_groups(cells, rss[:, : size + 1], self.stages[size].looks)
+                groups = self._test.of_groups(cells, rss[:, : size + 1], self.stages[size].n_eff)
                 p[:, size] = np.maximum(p[:, size], groups)
         p[np.arange(p.shape[1]) > self.lengths[:, None]] = 1
         return np.minimum.accumulate(p[:, :0:-1], axis=1)[:, ::-1]
 
     def _grow(self, best: Fit) -> None:
-        most = self._judge.most
-        is_scarce = self._judge.num_snapshots < self._judge.num_sensors
+        most = self._test.most
+        is_scarce = self._test.num_snapshots < self._test.num_sensors
         goals = np.where((most <= PATIENCE) & is_scarce, most, 1)
         # The look ahead takes the noise for white, so where it is not, it would never give up.
         found, patience = (
             np.zeros_like(most),
-            np.where(self._judge.num_snapshots > 1, PATIENCE, most),
+            np.where(self._test.num_snapshots > 1, PATIENCE, most),
         )
-        if self._judge.is_wideband:  # where sources do not hide one another
+        if self._test.is_wideband:  # where sources do not hide one another
             goals, patience = np.minimum(most, 2), 0 * most
         runners_up = best.points[:, None][:, :0]
         for size in range(int(most.max())):
@@ -115,8 +115,8 @@ class SourcePath:
                 cells = best.cells[promising]
                 goals[cells] = np.maximum(goals[cells], size + 2)
                 found[cells] = size + 1
-            if promising.any() or self._judge.is_wideband:
-                self._look_back(best.take(promising | self._judge.is_wideband))
+            if promising.any() or self._test.is_wideband:
+                self._look_back(best.take(promising | self._test.is_wideband))
 
     def _record(self, fit: Fit) -> FloatArray:
         """Keep fits as the best of their size, and return their p-values."""
@@ -124,9 +124,9 @@ class SourcePath:
             ones = np.ones(len(self.lengths))
             points = np.zeros((len(ones), *fit.points.shape[1:]))
             self.stages.append(Stage(points, self.stages[-1].rss.copy(), ones, ones.copy()))
-        looks = self._judge.looks(fit)
-        p = self._judge.p_value(self.stages[fit.size - 1].rss[fit.cells], fit, looks)
-        for kept, new in zip(self.stages[fit.size], (fit.points, fit.rss, looks, p), strict=True):
+        n_eff = self._test.effective_snapshots(fit)
+        p = self._test.p_value(self.stages[fit.size - 1].rss[fit.cells], fit, n_eff)
+        for kept, new in zip(self.stages[fit.size], (fit.points, fit.rss, n_eff, p), strict=True):
             kept[fit.cells] = new
         return p
 
@@ -134,11 +134,11 @@ class SourcePath:
         """Return the first promising size that a rough look ahead finds, or else this one."""
         # With nothing found yet there is time to look much further.
         reach = PATIENCE if fit.size > 1 else 5 * PATIENCE
-        most, looks = self._judge.most[fit.cells], self._judge.num_snapshots[fit.cells]
+        most, n_eff = self._test.most[fit.cells], self._test.num_snapshots[fit.cells]
         goals = np.full(len(most), fit.size)
         sizes = range(fit.size + 1, min(fit.size + reach, most.max()) + 1)
         for ahead, shares in zip(sizes, self._scanner.look_ahead(fit), strict=False):
-            p = self._judge.in_white_noise(fit.cells, ahead, shares, looks)[:, 0]
+            p = self._test.in_white_noise(fit.cells, ahead, shares, n_eff)[:, 0]
             goals[self._is_promising(ahead, p) & (goals == fit.size) & (ahead <= most)] = ahead
             if goals.min() > fit.size:
                 break
@@ -153,7 +153,7 @@ class SourcePath:
         fitter, cells = self._fitter, best.cells
         if self._width == 1:
             points = self._scanner.extensions(best, 1)[1]
-            if self._judge.is_wideband and best.size:
+            if self._test.is_wideband and best.size:
                 return self._best_of_several(best, points), points[:, 1:]
             return fitter.refine(fitter.at(cells, points[:, 0]), TOLERANCE), points[:, 1:]
         parents = self._at_each(cells, np.concatenate([best.points[:, None], runners_up], axis=1))
@@ -175,8 +175,11 @@ class SourcePath:
         if before.size < len(self.guesses):
             starts = np.concatenate([starts, self.guesses[None, None, : before.size + 1]], axis=1)
         fit = self._best_of(before.cells, starts)
-        judge, grid = self._judge, self._fitter.manifold.grid
-        if fit.crowding()[0] < 1.5 or judge.sphericity(before, judge.looks(before))[0] > RISK:
+        test, grid = self._test, self._fitter.manifold.grid
+        if (
+            fit.crowding()[0] < 1.5
+            or test.sphericity(before, test.effective_snapshots(before))[0] > RISK
+        ):
             return fit
         distances = self._fitter.manifold.steps_between(grid, fit.points[0].mean(axis=0))
         near = np.flatnonzero(distances < 4)

@@ -8,14 +8,15 @@ import numpy as np
 from scipy.special import betainc, comb, gammaincc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared_norms
-from pyctrex.doa.fitting import Fit, Fitter, energies
-from pyctrex.doa.snapshots import Snapshots, independent_share
+from pyctrex.doa.data.snapshots import Snapshots, independent_share
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.stacks import energies
 
 # The chance that a check of the model faults data that follows it.
 RISK = 1e-4
 
 
-class Judge:
+class SourceTest:
     """Gives p-values to the sources of whitened `data` from `num_sensors` working sensors.
 
     If the noise was measured, `noise_snapshots` went into its covariance.
@@ -39,42 +40,45 @@ class Judge:
             rank = np.clip(np.minimum(rank, data.length), 1, num_sensors).astype(int)
             self.num_snapshots = np.where(rank < num_sensors, rank, data.length)
             self.most = (num_sensors + rank - 1) // 2
-        self.kind = np.where(data.is_real, 0.5, 1.0)  # real data has half the degrees of freedom
+        self.dof_factor = np.where(data.is_real, 0.5, 1.0)  # real data has half the freedom
         # Sources may move and dummies may not, so each of a source's coordinates is charged half a
         # complex degree of freedom, which the bands share.
         self._charge = dimension / 2 / data.columns.shape[1]
 
-    def freedom(self, size: int, looks: Array) -> FloatArray:
+    def freedom(self, size: int, n_eff: Array) -> FloatArray:
         """Return the complex degrees of freedom of a band's residual after `size` sources."""
-        return np.asarray(looks * (self.num_sensors - size) - size * self._charge)
+        return np.asarray(n_eff * (self.num_sensors - size) - size * self._charge)
 
-    def looks(self, fit: Fit) -> FloatArray:
-        """Return how many independent snapshots the residual is worth, if it follows AR(1)."""
+    def effective_snapshots(self, fit: Fit) -> FloatArray:
+        """Return `n_eff`, the number of independent snapshots in a residual that follows AR(1)."""
         most = self.num_snapshots[fit.cells]
         if self.is_wideband or (most == 1).all():
             return most.astype(float)
         lagged = np.vecdot(fit.residual, self._data.shifted[fit.cells]).sum(axis=2) / fit.rss
-        looks = self._data.length[fit.cells] * independent_share(lagged.mean(axis=1))
-        return np.where(self.fitter.is_exact(fit), most, np.clip(looks, 1, most))
+        n_eff = self._data.length[fit.cells] * independent_share(lagged.mean(axis=1))
+        return np.where(self.fitter.is_exact(fit), most, np.clip(n_eff, 1, most))
 
-    def with_noise_error(self, looks: Array) -> FloatArray:
+    def with_noise_error(self, n_eff: Array) -> FloatArray:
         """Lower a number of snapshots for the error of a measured noise covariance."""
-        return np.asarray(1 / (1 / looks + 2 / (self._noise_snapshots - self.num_sensors)))
+        return np.asarray(1 / (1 / n_eff + 2 / (self._noise_snapshots - self.num_sensors)))
 
     def in_white_noise(
-        self, cells: IntArray, size: int, shares: Array, looks: Array, together: Array | int = 1
+        self, cells: IntArray, size: int, shares: Array, n_eff: Array, together: Array | int = 1
     ) -> FloatArray:
         """Return the p-value of source number `size`, which leaves (C, F) shares of the residual.
 
-        The share that a dummy leaves of white noise in `looks` snapshots follows a beta law. With
+        The share that a dummy leaves of white noise in `n_eff` snapshots follows a beta law. With
         `together`, the last so many sources are compared with as many dummies.
         """
-        kind, looks = self.kind[cells, None], self.with_noise_error(looks)[:, None]
-        left = self.freedom(size, looks)
-        chances = betainc(kind * np.maximum(left, 1e-9), kind * together * looks, shares.clip(0, 1))
+        factor = self.dof_factor[cells, None]
+        n_eff = self.with_noise_error(n_eff)[:, None]
+        left = self.freedom(size, n_eff)
+        chances = betainc(
+            factor * np.maximum(left, 1e-9), factor * together * n_eff, shares.clip(0, 1)
+        )
         return np.where(left > 0, chances, 1.0)
 
-    def p_value(self, before: FloatArray, after: Fit, looks: FloatArray) -> FloatArray:
+    def p_value(self, before: FloatArray, after: Fit, n_eff: FloatArray) -> FloatArray:
         """Return the p-value of the source that `after` adds to a fit with the RSS `before`."""
         room = self.num_sensors - after.size
         # Whitening with a measured covariance turns steering vectors towards its underestimates.
@@ -83,12 +87,12 @@ class Judge:
             unearned += self.leakage(after.cells, before)
             p = self._wideband(self._in_this_residual(after, before - after.rss, unearned), room)
         else:
-            p = self._narrowband(before, after, looks, unearned)
+            p = self._narrowband(before, after, n_eff, unearned)
         several = self.num_snapshots[after.cells] > 1
         if after.size > 1 and several.any() and (crowded := several & (after.crowding() > 2)).any():
             fit = after.take(crowded)
             p[crowded] = np.maximum(
-                p[crowded], self._if_misfit(before[crowded], fit, looks[crowded])
+                p[crowded], self._if_misfit(before[crowded], fit, n_eff[crowded])
             )
         return p
 
@@ -98,9 +102,9 @@ class Judge:
         alone = p_values.shape[1] * p_values.min(axis=1) ** unshared
         return np.asarray(np.minimum(2 * np.minimum(combine(p_values), alone), 1))
 
-    def _narrowband(self, before: Array, after: Fit, looks: Array, unearned: Array) -> FloatArray:
+    def _narrowband(self, before: Array, after: Fit, n_eff: Array, unearned: Array) -> FloatArray:
         shares = after.rss / np.maximum(before - unearned, after.rss)
-        p = self.in_white_noise(after.cells, after.size, shares, looks)[:, 0]
+        p = self.in_white_noise(after.cells, after.size, shares, n_eff)[:, 0]
         p[~self._is_unique(after)] = 1
         # Two sensors leave no room to tell a source from noise that is not white.
         doubtful = (self.num_snapshots[after.cells] > 1) & (p < 1) & (self.num_sensors > 2)
@@ -110,22 +114,22 @@ class Judge:
             p[doubtful] = np.maximum(p[doubtful], robust)
         return p
 
-    def _if_misfit(self, before: FloatArray, after: Fit, looks: FloatArray) -> FloatArray:
+    def _if_misfit(self, before: FloatArray, after: Fit, n_eff: FloatArray) -> FloatArray:
         """Return the p-value in a single snapshot where the model fails, and 0 where it holds.
 
         Telling sources apart within a beam relies on the model. Its errors are the same in every
         snapshot and band, so that more of those are no more evidence.
         """
         room = self.num_sensors - after.size
-        fails = (self.sphericity(after, looks) < RISK) | (self.is_wideband and room < 2)
+        fails = (self.sphericity(after, n_eff) < RISK) | (self.is_wideband and room < 2)
         share = np.minimum(after.rss.sum(axis=1) / before.sum(axis=1), 1)
         left = max(room - after.size * self.fitter.manifold.dimension / 2, 0)
-        return np.where(fails, share ** (self.kind[after.cells] * left), 0)
+        return np.where(fails, share ** (self.dof_factor[after.cells] * left), 0)
 
-    def sphericity(self, fit: Fit, looks: FloatArray) -> FloatArray:
+    def sphericity(self, fit: Fit, n_eff: FloatArray) -> FloatArray:
         """Return the p-value of John's test that the residual is white, pooled over the bands."""
         room, bands = self.num_sensors - fit.size, fit.rss.shape[1]
-        count = self.with_noise_error(looks * self.kind[fit.cells])
+        count = self.with_noise_error(n_eff * self.dof_factor[fit.cells])
         if self.is_wideband:
             count = 0.75 * count  # the noise need not be flat within a band
         if room < 2 or (count < 2).all():
@@ -144,19 +148,19 @@ class Judge:
 
         A residual that is not white counts as so few snapshots as would explain its shape.
         """
-        looks = self.looks(fit)
-        if (misfit := self.sphericity(fit, looks) < RISK).any():
+        n_eff = self.effective_snapshots(fit)
+        if (misfit := self.sphericity(fit, n_eff) < RISK).any():
             excess = (concentration(fit) - 1 / (self.num_sensors - fit.size)).mean(axis=1)
-            looks[misfit] = np.clip(1 / excess[misfit], 1, looks[misfit])
-        leakage = self.leakage(fit.cells, fit.rss) / fit.size / 2  # `smear` is the worst case
-        variance = fit.rss / np.maximum(self.freedom(fit.size, looks), 0.5)[:, None]
-        return np.asarray(variance + leakage / looks[:, None])
+            n_eff[misfit] = np.clip(1 / excess[misfit], 1, n_eff[misfit])
+        leakage = self.leakage(fit.cells, fit.rss) / fit.size / 2  # `mismatch` is the worst case
+        variance = fit.rss / np.maximum(self.freedom(fit.size, n_eff), 0.5)[:, None]
+        return np.asarray(variance + leakage / n_eff[:, None])
 
     def leakage(self, cells: IntArray, rss: FloatArray) -> FloatArray:
         """Return the energy that fitted sources leave behind, as a band is not one frequency."""
-        return self._data.smear[cells] * np.maximum(self.fitter.energy[cells] - rss, 0)
+        return self._data.mismatch[cells] * np.maximum(self.fitter.energy[cells] - rss, 0)
 
-    def of_groups(self, cells: IntArray, rss: FloatArray, looks: FloatArray) -> FloatArray:
+    def of_groups(self, cells: IntArray, rss: FloatArray, n_eff: FloatArray) -> FloatArray:
         """Return the worst p-value of the last 2, 3, … sources of a path, each group as one.
 
         A wide search finds groups of directions that happen to fit noise together. So a group
@@ -166,7 +170,7 @@ class Judge:
         size, points = rss.shape[1] - 1, len(self.fitter.manifold.grid)
         together = np.arange(2, size + 1)
         shares = rss[:, -1:] / rss[:, size - together]
-        chances = self.in_white_noise(cells, size, shares, looks, together)
+        chances = self.in_white_noise(cells, size, shares, n_eff, together)
         ways = np.minimum(comb(np.maximum(points, together), together), 1e300)
         return np.asarray(np.minimum((chances * ways / points).max(axis=1, initial=0), 1))
 
@@ -212,7 +216,7 @@ class Judge:
         share = np.maximum(concentration(fit) - 1 / room, 0)
         exponent = np.maximum(1 - self._charge * (1 + (fit.size - 1) * share) / room, 0)
         chances = chance_to_beat(gains - unearned, spectrum, room + 1)
-        chances = chances ** (self.kind[fit.cells, None] * exponent)
+        chances = chances ** (self.dof_factor[fit.cells, None] * exponent)
         return np.where((energy > 0) & (gains > 0), chances, 1.0)
 
 

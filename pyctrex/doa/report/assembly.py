@@ -7,13 +7,14 @@ import numpy as np
 
 from pyctrex._utils.checks import check_int, check_real
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, squared_norms
-from pyctrex.doa.array_problem import ArrayProblem
-from pyctrex.doa.diagnosis import ambiguities
-from pyctrex.doa.fitting import Fit, energies, multiply, of_cells
-from pyctrex.doa.gridless import standard_errors
-from pyctrex.doa.pvalues import RISK
-from pyctrex.doa.result import DOAResult
-from pyctrex.doa.snapshots import rescale
+from pyctrex.doa.data.snapshots import rescale
+from pyctrex.doa.report.diagnosis import ambiguities
+from pyctrex.doa.report.result import DOAResult
+from pyctrex.doa.search.fitting import Fit
+from pyctrex.doa.search.gridless import standard_errors
+from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.pvalues import RISK
+from pyctrex.doa.stacks import energies, multiply, of_cells
 
 
 class Search(NamedTuple):
@@ -47,7 +48,7 @@ class Sources(NamedTuple):
     def of_fit(cls, fit: Fit, covariance: FloatArray, problem: ArrayProblem) -> "Sources":
         """Return the sources of gridless fits."""
         parameters = problem.fitter.manifold.to_angles(fit.points)
-        if problem.judge.is_wideband:
+        if problem.test.is_wideband:
             amplitudes, power = _spectra(fit, problem)
         else:
             amplitudes, power = _strengths(fit, parameters, problem)
@@ -58,11 +59,11 @@ def _strengths(fit: Fit, parameters: FloatArray, problem: ArrayProblem) -> tuple
     """Return narrowband sources' amplitudes and their power."""
     raw, whitener = problem.raw, of_cells(problem.whitener, fit.cells)
     rows, size, width = parameters.shape
-    atoms = problem.array._vectors(
+    atoms = problem.array.unit_vectors(
         parameters.ravel() if width == 1 else parameters.reshape(-1, width)
     )
     duals = np.linalg.pinv(multiply(whitener, atoms.T.reshape(rows, 1, size, len(atoms)).mT))
-    noise = fit.rss * (problem.judge.num_snapshots[fit.cells, None] > 1)
+    noise = fit.rss * (problem.test.num_snapshots[fit.cells, None] > 1)
     power = _power(duals, problem.fitter.columns[fit.cells], noise / (len(problem.live) - size))
     power = power[:, 0] / raw.length[fit.cells, None]
     if raw.values is None:
@@ -75,7 +76,7 @@ def _spectra(fit: Fit, problem: ArrayProblem) -> tuple[Array, Array]:
     # At low frequencies steering vectors are nearly alike, and plain least squares explodes. So it
     # gets a ridge, and does not whiten a diffuse field, which would make it worse.
     weights = None if problem.noise.name == "diffuse" else of_cells(problem.whitener, fit.cells)
-    atoms = multiply(problem.array._gains, problem.fitter.manifold.atoms(fit.points))
+    atoms = multiply(problem.array.gains, problem.fitter.manifold.atoms(fit.points))
     atoms = multiply(weights, atoms / np.linalg.norm(atoms, axis=2, keepdims=True))
     columns, adjoint = multiply(weights, problem.raw.columns[fit.cells]), atoms.conj().mT
     fitted = energies(np.linalg.qr(atoms)[0].conj().mT @ columns)
@@ -96,7 +97,7 @@ def results_of(
     sources: Sources, findings: list[tuple[int, str]], problem: ArrayProblem, search: Search
 ) -> Iterator[DOAResult]:
     """Sort and filter each cell's sources, and put them on the user's scale."""
-    raw, manifold, frame = problem.raw, problem.fitter.manifold, problem.array._frame
+    raw, manifold, frame = problem.raw, problem.fitter.manifold, problem.array.frame
     cells, rows = sources.cells, np.arange(len(sources.cells))[:, None]
     order = np.argsort(sources.parameters[..., 0])
     points, covariance, parameters, power = (x[rows, order] for x in sources[1:5])
@@ -127,7 +128,7 @@ def results_of(
             method=search.method,
             tFDR=search.target,
             dynamic_range_db=search.dynamic_range_db,
-            _relative=relative[row] if problem.judge.is_wideband else relative[row, 0],
+            _relative=relative[row] if problem.test.is_wideband else relative[row, 0],
             standard_errors=error[:, angular],
             ranges=found[:, -1] if has_range else None,
             range_errors=error[:, -1] if has_range else None,

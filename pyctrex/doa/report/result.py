@@ -1,18 +1,21 @@
 """What `estimate` and `estimate_wideband` return."""
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyctrex._utils.fields import Stamped
-from pyctrex._utils.numerics import ComplexArray, FloatArray
-from pyctrex.doa.arrays import SensorArray
-from pyctrex.doa.wavefronts import azimuth_and_elevation
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray
+from pyctrex.doa.arrays.sensors import SensorArray
+from pyctrex.doa.arrays.wavefronts import azimuth_and_elevation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+SHOWN_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,10 +90,10 @@ class DOAResult(Stamped):
 
         A line knows only their component along it. On the x-axis it reports (sin θ, cos θ, 0).
         """
-        if self.array._frame is None:
+        if self.array.frame is None:
             raise AttributeError("A CustomArray has no directions in space; see angles.")
         is_line = self.angles.ndim == 1
-        return self.array._frame.directions(self.angles[:, None] if is_line else self.angles)
+        return self.array.frame.directions(self.angles[:, None] if is_line else self.angles)
 
     @property
     def azimuth(self) -> FloatArray:
@@ -127,7 +130,7 @@ class DOAResult(Stamped):
             f"{self.array.num_sensors} sensors, {data}{noise})"
         ]
         if count:
-            lines += format_rows(self.table(), self.array)
+            lines += _format_rows(self.table(), self.array)
         elif not self._relative.any():
             lines.append("The data is all zero.")
         elif not any(note.startswith("The data do not fit") for note in self.notes):
@@ -147,12 +150,89 @@ class DOAResult(Stamped):
 
         Off a line this is a map of the sky, with an ellipse of two standard errors at each source.
         """
-        from pyctrex.doa.plotting import plot_sky, plot_sources
+        from pyctrex.doa.report.plotting import Beamformer, plot_sky, plot_sources
 
-        return (plot_sources if self.angles.ndim == 1 else plot_sky)(self, ax)
+        count = self.num_snapshots if self.frequencies is None else 1
+        beamformer = Beamformer(self.array, self.frequencies, self._relative / np.sqrt(count))
+        key = f"sources at target FDR {self.tFDR:g}" if self.angles.size else "no source found"
+        if self.angles.ndim == 1:
+            return plot_sources(beamformer, self.table(), key, self.dynamic_range_db, ax)
+        assert self._covariance is not None
+        return plot_sky(beamformer, self.angles, self.power_db, self._covariance, key, ax)
 
 
-def format_rows(table: dict[str, Any], array: SensorArray) -> list[str]:
+@dataclass(frozen=True, eq=False, repr=False)
+class DOASeries(Stamped):
+    """What `estimate_many` found. ``series[i]`` is the `DOAResult` of cell i.
+
+    Attributes
+    ----------
+    results : tuple of DOAResult
+    times : ndarray of shape (cells,), or None
+        The middle of each window, or the times that were given.
+    """
+
+    _FORMAT = "pyctrex.doa.series"
+
+    results: tuple[DOAResult, ...]
+    times: FloatArray | None
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __getitem__(self, cell: int) -> DOAResult:
+        return self.results[cell]
+
+    def __iter__(self) -> Iterator[DOAResult]:
+        return iter(self.results)
+
+    @property
+    def counts(self) -> IntArray:
+        """The number of sources in each cell."""
+        return np.array([len(result.angles) for result in self])
+
+    def table(self) -> dict[str, Array]:
+        """Return named columns with a row for each source, as `pandas.DataFrame` takes them.
+
+        `power_db` is relative to the strongest source of the same cell, and `absolute_db` to one
+        squared unit of the data.
+        """
+        cells = np.arange(len(self)).repeat(self.counts)
+        tables = [result.table() for result in self]
+        columns: dict[str, Array] = {"cell": cells}
+        if self.times is not None:
+            columns["time"] = self.times[cells]
+        columns |= {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        strongest = np.array([result.strongest_db for result in self])
+        return columns | {"absolute_db": columns["power_db"] + strongest[cells]}
+
+    def summary(self) -> str:
+        """Return the counts and the first rows of the table."""
+        counts = self.counts
+        lines = [
+            f"{plural(counts.sum(), 'source')} in {np.count_nonzero(counts):,} of "
+            f"{plural(len(self), 'cell')}, at target FDR {self[0].tFDR:g} in each"
+        ]
+        if counts.any():
+            first = {name: values[:SHOWN_ROWS] for name, values in self.table().items()}
+            lines += _format_rows(first, self[0].array)
+        if counts.sum() > SHOWN_ROWS:
+            lines.append(f"These are the first {SHOWN_ROWS} rows of the table.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sources' bearings against time, or the cell, on `ax` or on a new figure."""
+        from pyctrex.doa.report.plotting import plot_bearings
+
+        places = np.arange(len(self)) if self.times is None else self.times
+        is_wideband = self[0].frequencies is not None
+        return plot_bearings(self.table(), places, self[0].array, is_wideband, ax)
+
+
+def _format_rows(table: dict[str, Any], array: SensorArray) -> list[str]:
     """Return a table of sources as lines of text, followed by the meaning of its angles."""
     angle = ("z.3f", 10) if array.unit else (".6g", 12)
     styles = {"power_db": ("z.1f", 10), "cell": ("d", 6), "time": ("g", 8), "range": (".4g", 9)}

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray
-from pyctrex.doa.fitting import Fit, Fitter, multiply, of_cells
-from pyctrex.doa.manifolds import beam_power
+from pyctrex.doa.arrays.manifolds import beam_power
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.stacks import multiply, of_cells
 
 # A grid point with less of its energy outside the fitted sources' span is no candidate.
 MIN_FREEDOM = 1e-5

@@ -11,8 +11,8 @@ from pyctrex._utils.checks import check_flag, check_int, check_real
 from pyctrex._utils.fields import check_stamp, stamp
 from pyctrex._utils.inputs import as_numeric, require_finite, warn
 from pyctrex._utils.numerics import ComplexArray, FloatArray
-from pyctrex.doa.manifolds import CurveManifold, IntervalManifold, LineManifold, Manifold
-from pyctrex.doa.wavefronts import Frame
+from pyctrex.doa.arrays.manifolds import CurveManifold, IntervalManifold, LineManifold, Manifold
+from pyctrex.doa.arrays.wavefronts import Frame
 
 FORMAT, FORMAT_VERSION = "pyctrex.doa.array", 1
 
@@ -42,23 +42,25 @@ class SensorArray(ABC):
         The zero, sign and unit of an angle, for tables and plots.
     unit : str
         What follows an angle in a message: "°", or nothing for a `CustomArray`.
+    manifold, frame, gains
+        For the search: the set of steering vectors, the sensors' axes, and the channels' gains.
     """
 
     label: str
     unit = ""
-    _manifold: Manifold
-    _frame: Frame | None = None
-    _gains: ComplexArray | None = None  # as `fitting.multiply` reads them
+    manifold: Manifold
+    frame: Frame | None = None
+    gains: ComplexArray | None = None  # as `stacks.multiply` reads them
 
     @property
     def num_sensors(self) -> int:
-        return self._manifold.num_sensors
+        return self.manifold.num_sensors
 
     @property
     def limits(self) -> tuple[float, float]:
-        assert isinstance(self._manifold, IntervalManifold)
-        ends = np.array([self._manifold.low, self._manifold.high])
-        low, high = self._manifold.to_angles(ends).tolist()
+        assert isinstance(self.manifold, IntervalManifold)
+        ends = np.array([self.manifold.low, self.manifold.high])
+        low, high = self.manifold.to_angles(ends).tolist()
         return low, high
 
     def steering(self, angles: ArrayLike) -> ComplexArray:
@@ -74,22 +76,22 @@ class SensorArray(ABC):
         -------
         ndarray of shape (M, G), or (M,) for a single number
         """
-        vectors = self._vectors(real_vector("angles", angles))
+        vectors = self.unit_vectors(real_vector("angles", angles))
         return vectors[:, 0] if np.ndim(angles) == 0 else vectors
 
     @abstractmethod
-    def _vectors(self, angles: FloatArray) -> ComplexArray:
+    def unit_vectors(self, angles: FloatArray) -> ComplexArray:
         """Return the (M, G) unit steering vectors at checked angles."""
 
-    def _check_angles(self, name: str, angles: ArrayLike) -> FloatArray:
+    def check_angles(self, name: str, angles: ArrayLike) -> FloatArray:
         """Return a user's directions, one in each row."""
         return real_vector(name, angles)[:, None]
 
-    def _over(self, frequencies: FloatArray) -> Manifold:
+    def manifold_over(self, frequencies: FloatArray) -> Manifold:
         """Return the manifold over several bands."""
         raise TypeError("Only a Geometry knows its response at other frequencies.")
 
-    def _distances(self, frequencies: FloatArray | None = None) -> FloatArray | None:
+    def distances(self, frequencies: FloatArray | None = None) -> FloatArray | None:
         """Return the (M, M) or (F, M, M) distances between sensors in wavelengths, if known."""
         return None
 
@@ -101,7 +103,7 @@ def manifold_of(array: SensorArray, frequencies: FloatArray | None = None) -> Ma
             "array must be a ULA, LinearArray, CustomArray or Geometry(...).at(frequency), "
             f"got {type(array).__name__}."
         )
-    return array._manifold if frequencies is None else array._over(frequencies)
+    return array.manifold if frequencies is None else array.manifold_over(frequencies)
 
 
 def warn_of_aliasing(line: LineManifold) -> None:
@@ -143,30 +145,30 @@ class LinearArray(SensorArray):
 
     label = "degrees from broadside, positive towards increasing position"
     unit = "°"
-    _manifold: LineManifold
-    _frame = Frame(np.eye(3), 1)
+    manifold: LineManifold
+    frame = Frame(np.eye(3), 1)
 
     def __init__(self, positions: ArrayLike) -> None:
         self._place(real_vector("positions", positions))
-        warn_of_aliasing(self._manifold)
+        warn_of_aliasing(self.manifold)
 
     def _place(self, positions: FloatArray) -> None:
         if np.unique(positions).size < 2:
             raise ValueError("positions must hold at least two different values.")
         positions.flags.writeable = False
         self._positions = positions
-        self._manifold = LineManifold(positions)
+        self.manifold = LineManifold(positions)
 
     @property
     def positions(self) -> FloatArray:
         """The sensors' positions in wavelengths, shape (M,)."""
         return self._positions
 
-    def _vectors(self, angles: FloatArray) -> ComplexArray:
+    def unit_vectors(self, angles: FloatArray) -> ComplexArray:
         cycles = np.outer(self._positions, np.sin(np.radians(angles)))
         return np.asarray(np.exp(2j * np.pi * cycles) / np.sqrt(self.num_sensors))
 
-    def _distances(self, frequencies: FloatArray | None = None) -> FloatArray:
+    def distances(self, frequencies: FloatArray | None = None) -> FloatArray:
         return np.abs(self._positions[:, None] - self._positions)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -265,9 +267,9 @@ class CustomArray(SensorArray):
         self._size = np.size(steering(np.array(ends[:1]) if vectorized else ends[0]))
         if self._size < 2:
             raise ValueError("steering must return one value for each of at least two sensors.")
-        self._manifold = CurveManifold(self._vectors, *ends)
+        self.manifold = CurveManifold(self.unit_vectors, *ends)
 
-    def _vectors(self, angles: FloatArray) -> ComplexArray:
+    def unit_vectors(self, angles: FloatArray) -> ComplexArray:
         if angles.size == 0:
             return np.empty((self._size, 0), dtype=np.complex128)
         vectors = self._responses(angles)

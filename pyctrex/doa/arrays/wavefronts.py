@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared_norms
-from pyctrex.doa.manifolds import GRID_STEP, MIN_POINTS, Manifold, highest, require_room
+from pyctrex.doa.arrays.manifolds import GRID_STEP, MIN_POINTS, Manifold, highest, require_room
 
 # Sensors are on a line, or in a plane, if their spread off it is below this share of that on it.
 STRAIGHT, FLAT = 1e-4, 0.02

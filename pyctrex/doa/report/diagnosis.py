@@ -10,17 +10,18 @@ import numpy as np
 from scipy.special import betainc, gammainc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
-from pyctrex.doa.array_problem import ArrayProblem
-from pyctrex.doa.fitting import Fit, Fitter, energies, multiply, of_cells
-from pyctrex.doa.manifolds import LineManifold, beam_power
-from pyctrex.doa.noise_models import (
+from pyctrex.doa.arrays.manifolds import LineManifold, beam_power
+from pyctrex.doa.data.noise_models import (
     MIN_SNAPSHOTS,
     fit_diffuse,
     fit_neighbours,
     fit_unequal,
     fit_white,
 )
-from pyctrex.doa.snapshots import independent_share
+from pyctrex.doa.data.snapshots import independent_share
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.stacks import energies, multiply, of_cells
 
 # A side lobe with more than this share of the beam's power earns a warning.
 TWIN_CORRELATION = 0.95
@@ -89,42 +90,42 @@ def _each(marked: BoolArray, message: str) -> Findings:
 
 def _noise(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
     """Test that the residual is white, and look for a kind of noise that explains why not."""
-    judge = problem.judge
+    test = problem.test
     # A wave that fits no direction may be a tone, which must not pass for one repeated snapshot.
-    looks = judge.looks(fit) if fit.size else _typical_looks(fit.cells, problem)
-    misfit = judge.sphericity(fit, looks) < risk
+    n_eff = test.effective_snapshots(fit) if fit.size else _typical_snapshots(fit.cells, problem)
+    misfit = test.sphericity(fit, n_eff) < risk
     # Many sources can absorb whatever is not white.
-    is_many = 3 * fit.size > judge.num_sensors and not judge.is_wideband
-    suspect = (misfit | is_many) & (looks >= MIN_SNAPSHOTS)
+    is_many = 3 * fit.size > test.num_sensors and not test.is_wideband
+    suspect = (misfit | is_many) & (n_eff >= MIN_SNAPSHOTS)
     suspect &= ~problem.fitter.is_exact(fit)
-    if suspect.any() and problem.noise.name == "white" and 2 < judge.num_sensors <= MAX_SENSORS:
+    if suspect.any() and problem.noise.name == "white" and 2 < test.num_sensors <= MAX_SENSORS:
         rows = np.flatnonzero(suspect)
-        for row, text in _better_noise(fit.take(rows), problem, looks[rows], misfit[rows], risk):
+        for row, text in _better_noise(fit.take(rows), problem, n_eff[rows], misfit[rows], risk):
             misfit[rows[row]] = False
             yield rows[row], text
     yield from _each(misfit, IMPERFECT if fit.size else MISFIT)
 
 
 def _better_noise(
-    fit: Fit, problem: ArrayProblem, looks: FloatArray, misfit: BoolArray, risk: float
+    fit: Fit, problem: ArrayProblem, n_eff: FloatArray, misfit: BoolArray, risk: float
 ) -> Findings:
     """Name the kind of noise under which the data has a clearly shorter description."""
     live = problem.live
     columns, among = problem.raw.columns[fit.cells][:, :, live], np.ix_(live, live)
-    white = fit_white(columns, looks)[0]
-    unequal, variances = fit_unequal(columns, looks)
-    distances = problem.array._distances()
+    white = fit_white(columns, n_eff)[0]
+    unequal, variances = fit_unequal(columns, n_eff)
+    distances = problem.array.distances()
     lengths = [unequal, np.full_like(white, np.inf)]
     if distances is None:
         distances = np.abs(np.subtract.outer(*[np.arange(problem.array.num_sensors)] * 2))
     else:
-        lengths[1] = fit_diffuse(columns, looks, problem.coherence()[:, live[:, None], live])[0]
-    lengths.append(fit_neighbours(columns, looks, distances[among]))
+        lengths[1] = fit_diffuse(columns, n_eff, problem.coherence()[:, live[:, None], live])[0]
+    lengths.append(fit_neighbours(columns, n_eff, distances[among]))
     gains = (white - np.array(lengths)).sum(axis=2)
     # In white noise one loud channel passes for an axis of its own, at about the same length.
     decibels = 10 * np.log10(variances / np.median(variances, axis=2, keepdims=True)).mean(axis=1)
     is_loud = decibels.max(axis=1) > np.where(misfit, 3, 10)
-    gains[0, is_loud & (gains[0] > -len(live) * np.log(looks) * white.shape[1])] = np.inf
+    gains[0, is_loud & (gains[0] > -len(live) * np.log(n_eff) * white.shape[1])] = np.inf
     clear = gains.max(axis=0) > -np.log(risk)
     for row in np.flatnonzero(clear).tolist():
         kind = gains[:, row].argmax()
@@ -145,32 +146,32 @@ def _unequal(decibels: FloatArray, channels: IntArray) -> str:
     )
 
 
-def _typical_looks(cells: IntArray, problem: ArrayProblem) -> FloatArray:
+def _typical_snapshots(cells: IntArray, problem: ArrayProblem) -> FloatArray:
     """Return the independent snapshots by the mean lag correlation of all axes, weak or strong."""
-    columns, most = problem.raw.columns[cells].mT, problem.judge.num_snapshots[cells]
+    columns, most = problem.raw.columns[cells].mT, problem.test.num_snapshots[cells]
     if columns.shape[2] < columns.shape[3]:  # not yet turned to their axes
         return most.astype(float)
     powers = squared_norms(columns)
     lagged = np.vecdot(columns, problem.raw.shifted[cells].mT) / np.where(powers, powers, np.inf)
-    looks = most * independent_share(lagged.mean(axis=(1, 2)))
-    return np.where(most > columns.shape[3], np.maximum(looks, 1), most)
+    n_eff = most * independent_share(lagged.mean(axis=(1, 2)))
+    return np.where(most > columns.shape[3], np.maximum(n_eff, 1), most)
 
 
 def _has_offset(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     """Mark a mean that no source explains, or only one that reaches all sensors alike."""
-    values, judge = problem.raw.values, problem.judge
+    values, test = problem.raw.values, problem.test
     if values is None or values.shape[2] < MIN_SNAPSHOTS or problem.noise.name == "measured":
         return np.zeros(len(fit.cells), bool)
     count, whitener = values.shape[2], of_cells(problem.whitener, fit.cells)
-    looks = np.maximum(_typical_looks(fit.cells, problem), 1 + 1e-9)
+    n_eff = np.maximum(_typical_snapshots(fit.cells, problem), 1 + 1e-9)
     mean = multiply(whitener, values[fit.cells].mean(axis=2)[:, None, :, None])
     steady = fit.inverse @ (fit.atoms.conj().mT @ mean)
     share = count * energies(mean - fit.atoms @ steady)[:, 0] / fit.rss[:, 0]
-    room = (judge.num_sensors - fit.size) * judge.kind[fit.cells]
+    room = (test.num_sensors - fit.size) * test.dof_factor[fit.cells]
     # Noise that drifts slowly has a mean as well, so the margin is wide.
-    unexplained = betainc(room * (looks - 1), room, (1 - share / 2).clip(0, 1)) < risk
+    unexplained = betainc(room * (n_eff - 1), room, (1 - share / 2).clip(0, 1)) < risk
     shares = count * squared_norms(steady) / np.maximum(squared_norms(fit.amplitudes), 1e-200)
-    is_steady = (1 - shares[:, 0].clip(0, 1)) ** (looks[:, None] / 2) < risk
+    is_steady = (1 - shares[:, 0].clip(0, 1)) ** (n_eff[:, None] / 2) < risk
     ones = multiply(whitener, np.ones_like(mean))
     is_alike = squared_norms(fit.atoms.conj().mT @ ones)[:, 0] > 0.8 * energies(ones)
     unexplained &= ~problem.fitter.is_exact(fit)
@@ -185,14 +186,14 @@ def _is_coloured(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
         return np.zeros(len(fit.cells), bool)
     residual = fit.residual[:, 0, np.argsort(manifold.positions), 0]
     lagged = np.abs(np.vecdot(residual[:, 1:], residual[:, :-1])) / fit.rss[:, 0]
-    surprise = problem.judge.kind[fit.cells] * sensors * lagged**2
+    surprise = problem.test.dof_factor[fit.cells] * sensors * lagged**2
     return np.asarray((surprise > -np.log(risk)) & ~problem.fitter.is_exact(fit))
 
 
 def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     """Mark a snapshot that is equally strong on all sensors: a wave, whatever its phases."""
     powers = squared_norms(problem.raw.columns[fit.cells, 0])[:, problem.live]
-    single = (problem.judge.num_snapshots[fit.cells] == 1) & powers.all(axis=1)
+    single = (problem.test.num_snapshots[fit.cells] == 1) & powers.all(axis=1)
     powers, sensors = powers + 1e-300, powers.shape[1]
     spread = np.log(powers.mean(axis=1)) - np.log(powers).mean(axis=1)  # Bartlett's statistic
     half_chi2 = sensors * spread.clip(0) / (1 + (sensors + 1) / (6 * sensors))
@@ -202,7 +203,7 @@ def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
 
 def _is_beyond_endfire(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     """Mark data whose strongest wave turns faster along a line than any direction allows."""
-    manifold, judge = problem.fitter.manifold, problem.judge
+    manifold, test = problem.fitter.manifold, problem.test
     nothing = np.zeros(len(fit.cells), bool)
     if not isinstance(manifold, LineManifold) or problem.fitter.mixing is not None:
         return nothing
@@ -211,7 +212,7 @@ def _is_beyond_endfire(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArra
     columns = problem.raw.columns[fit.cells]
     places, heights = wide.peaks(beam_power(wide.scan(columns))[:, 0], 1)
     shares = 1 - heights / np.maximum(energies(columns), 1e-200)
-    p = judge.in_white_noise(fit.cells, 1, shares, judge.num_snapshots[fit.cells])[:, 0]
+    p = test.in_white_noise(fit.cells, 1, shares, test.num_snapshots[fit.cells])[:, 0]
     visible = np.ptp(manifold.positions) / np.ptp(wide.positions)
     is_beyond = np.abs(places[:, 0, 0]) > visible + (wide.edges[1] - wide.edges[0])
     # Sources can only imitate such a wave with huge amplitudes that nearly cancel.

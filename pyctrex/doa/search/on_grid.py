@@ -1,16 +1,13 @@
 """The paper's method: CT-Rex on the steering vectors of a fixed grid."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.inputs import warn
+from pyctrex._utils.inputs import quiet, warn
 from pyctrex._utils.numerics import ComplexArray, FloatArray
 from pyctrex._utils.seeds import Seed
-from pyctrex.doa.arrays import SensorArray, manifold_of, real_vector
-from pyctrex.doa.manifolds import IntervalManifold
-from pyctrex.problem.assumptions import AssumptionWarning
+from pyctrex.doa.arrays.manifolds import IntervalManifold
+from pyctrex.doa.arrays.sensors import SensorArray, manifold_of, real_vector
 from pyctrex.selector.api import ctrex
 
 
@@ -33,11 +30,8 @@ def select_on_grid(
     _warn_of_twins(angles, atoms, array)
     if (y == y[0]).all():  # centring leaves nothing
         return np.empty(0), y[:0, None]
-    with warnings.catch_warnings():
-        # The warning above says the same in terms of directions.
-        warnings.filterwarnings("ignore", message=".*constant", category=UserWarning)
-        # A grid's columns are correlated by design; the remedy is the default method.
-        warnings.filterwarnings("ignore", category=AssumptionWarning)
+    # Its warnings would be of a constant column, told above, and of a grid's correlated columns.
+    with quiet():
         result = ctrex(atoms, y, tFDR=target, K=K, seed=seed, verbose=False)
     return angles[result.selected], np.asarray(result.coef, dtype=np.complex128)[:, None]
 

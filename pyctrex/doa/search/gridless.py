@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyctrex._utils.numerics import FloatArray, IntArray, squared_norms
-from pyctrex.doa.fitting import Fit, Fitter
-from pyctrex.doa.manifolds import Manifold
-from pyctrex.doa.pvalues import Judge
-from pyctrex.doa.source_path import SourcePath
-from pyctrex.doa.spectra import where_heard
+from pyctrex.doa.arrays.manifolds import Manifold
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.search.pvalues import SourceTest
+from pyctrex.doa.search.source_path import SourcePath
+from pyctrex.doa.search.spectra import where_heard
 from pyctrex.selector.rank_votes import count_sources
 
 # The reported directions are within this many noise variances of their optimum.
@@ -17,22 +17,22 @@ FINAL_TOLERANCE = 1e-5
 
 
 def find_sources(
-    fitter: Fitter, judge: Judge, target: float, K: int, rng: np.random.Generator
+    fitter: Fitter, test: SourceTest, target: float, K: int, rng: np.random.Generator
 ) -> Iterator[tuple[Fit, FloatArray]]:
     """Yield the final fits, grouped by size, with each source's (C, k, D, D) covariance."""
-    path = SourcePath(fitter, judge, target)
+    path = SourcePath(fitter, test, target)
     counts = count_sources(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
     for size in range(counts.max(), 0, -1):
         cells = np.flatnonzero(counts == size)
         if not cells.size:
             continue
         fit, placer = fitter.at(cells, path.stages[size].points[cells]), fitter
-        if judge.is_wideband and size > 1:
-            placer, points = where_heard(fit, path.guesses[:size], judge)
+        if test.is_wideband and size > 1:
+            placer, points = where_heard(fit, path.guesses[:size], test)
             fit = placer.at(cells, points)
         placed = placer.refine(fit, FINAL_TOLERANCE)
         fit = placed if placer is fitter else fitter.at(cells, placed.points)
-        covariance = placer.covariance(placed, judge.noise_variance(fit))
+        covariance = placer.covariance(placed, test.noise_variance(fit))
         needless = _unresolved(fitter.manifold, fit.points, covariance)
         if (merged := needless >= 0).any():
             counts[cells[merged]] -= 1

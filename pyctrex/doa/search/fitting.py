@@ -17,7 +17,8 @@ from pyctrex._utils.numerics import (
     IntArray,
     squared_norms,
 )
-from pyctrex.doa.manifolds import Manifold
+from pyctrex.doa.arrays.manifolds import Manifold
+from pyctrex.doa.stacks import diagonal, energies, multiply, of_cells
 
 # A steering vector whose part outside the others' span has less energy than this is dependent.
 MIN_FREEDOM = 1e-8
@@ -54,8 +55,8 @@ class Fit(NamedTuple):
 
     def weakest(self) -> IntArray:
         """Return the source whose loss, while the others stay in place, would matter least."""
-        worth = squared_norms(self.amplitudes) / np.abs(diagonal(self.inverse))
-        return np.asarray(np.log1p(worth / self.rss[..., None]).sum(axis=1).argmin(axis=1))
+        loss = squared_norms(self.amplitudes) / np.abs(diagonal(self.inverse))
+        return np.asarray(np.log1p(loss / self.rss[..., None]).sum(axis=1).argmin(axis=1))
 
     def crowding(self) -> FloatArray:
         """Return 1 over the least share of a steering vector that is its own, in its best band."""
@@ -65,29 +66,6 @@ class Fit(NamedTuple):
         """Return the points with one source of each row left out."""
         kept = np.arange(self.size) != sources[:, None]
         return np.asarray(self.points[kept]).reshape(len(kept), self.size - 1, self.points.shape[2])
-
-
-def diagonal(matrices: Array) -> FloatArray:
-    """Return the diagonals of a stack of Hermitian matrices."""
-    return np.asarray(matrices.real.diagonal(0, -2, -1))
-
-
-def energies(matrices: Array) -> FloatArray:
-    """Return the sum of squares of each matrix in a stack."""
-    *stack, rows, columns = matrices.shape
-    return squared_norms(matrices.reshape(*stack, rows * columns))
-
-
-def multiply(matrices: Array | None, vectors: Array) -> Array:
-    """Multiply by matrices, where None is the identity and one column stands for a diagonal."""
-    if matrices is None:
-        return vectors
-    return np.asarray(matrices * vectors if matrices.shape[-1] == 1 else matrices @ vectors)
-
-
-def of_cells(matrices: Array | None, cells: IntArray) -> Array | None:
-    """Return the matrices of some cells, from a stack that has one for each or one for all."""
-    return matrices if matrices is None or len(matrices) == 1 else matrices[cells]
 
 
 class Fitter:

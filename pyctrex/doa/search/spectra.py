@@ -8,25 +8,25 @@ the last refinement gives each band only as many sources as its data has strong 
 import numpy as np
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, squared_norms
-from pyctrex.doa.fitting import Fit, Fitter
-from pyctrex.doa.noise_models import description_length
-from pyctrex.doa.pvalues import Judge, gram
-from pyctrex.doa.source_path import RANKING_TOLERANCE
+from pyctrex.doa.data.noise_models import description_length
+from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.search.pvalues import SourceTest, gram
+from pyctrex.doa.search.source_path import RANKING_TOLERANCE
 
 # A band gets all sources back if they explain this many deviations more than they would of noise.
 DEVIATIONS = 4
 
 
-def where_heard(fit: Fit, rival: FloatArray, judge: Judge) -> tuple[Fitter, FloatArray]:
+def where_heard(fit: Fit, rival: FloatArray, test: SourceTest) -> tuple[Fitter, FloatArray]:
     """Return a fitter in which sources are silent where they are not heard, and points to refine.
 
     `fit` has one row, and `rival` is a second guess at its (k, D) points, or has fewer.
     """
-    fitter, looks = judge.fitter, judge.num_snapshots
-    powers = np.linalg.eigvalsh(gram(fitter.columns))[..., -judge.num_sensors :]
-    ranks = description_length(powers, looks, judge.num_sensors - 1)[1][0]
+    fitter, n_eff = test.fitter, test.num_snapshots
+    powers = np.linalg.eigvalsh(gram(fitter.columns))[..., -test.num_sensors :]
+    ranks = description_length(powers, n_eff, test.num_sensors - 1)[1][0]
     ranks = np.where(ranks > 0, ranks, fit.size)  # a weak band may still help
-    if ranks.min() >= fit.size or looks[0] < 2 * judge.num_sensors:
+    if ranks.min() >= fit.size or n_eff[0] < 2 * test.num_sensors:
         return fitter, fit.points
     starts = np.concatenate([fit.points, rival[None]]) if len(rival) == fit.size else fit.points
     rows, cells = np.arange(len(starts)), np.zeros(len(starts), np.intp)
@@ -34,8 +34,8 @@ def where_heard(fit: Fit, rival: FloatArray, judge: Judge) -> tuple[Fitter, Floa
     sparing = Fitter(fitter.manifold, fitter.columns[cells], fitter.mixing, heard)
     fits = sparing.refine(sparing.at(rows, starts), RANKING_TOLERANCE / 10)
     # Coherent sources share one axis, and so does a weak one that is lost among the noise's.
-    silent, room = fit.size - heard.sum(axis=2), judge.num_sensors - fit.size
-    chance = silent / room + DEVIATIONS * np.sqrt(silent * (1 + silent / room) / looks) / room
+    silent, room = fit.size - heard.sum(axis=2), test.num_sensors - fit.size
+    chance = silent / room + DEVIATIONS * np.sqrt(silent * (1 + silent / room) / n_eff) / room
     is_needed = fits.rss / fit.rss - 1 > chance + 1e-9
     best = np.lexsort((fits.loss, is_needed.sum(axis=1)))[0]
     if 2 * is_needed[best, silent[best] > 0].sum() >= np.count_nonzero(silent[best]):

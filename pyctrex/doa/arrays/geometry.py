@@ -10,10 +10,10 @@ from pyctrex._utils.checks import check_int, check_real
 from pyctrex._utils.fields import Stamped
 from pyctrex._utils.inputs import as_numeric, require_finite
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray
-from pyctrex.doa.arrays import LinearArray, SensorArray, real_vector, warn_of_aliasing
-from pyctrex.doa.fitting import multiply
-from pyctrex.doa.manifolds import LineManifold, Manifold
-from pyctrex.doa.wavefronts import Frame, WaveManifold
+from pyctrex.doa.arrays.manifolds import LineManifold, Manifold
+from pyctrex.doa.arrays.sensors import LinearArray, SensorArray, real_vector, warn_of_aliasing
+from pyctrex.doa.arrays.wavefronts import Frame, WaveManifold
+from pyctrex.doa.stacks import multiply
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,15 +120,15 @@ class Geometry(Stamped):
     def at(self, frequency: float) -> "TunedArray":
         """Return the array for `estimate`, at a frequency in hertz."""
         array = TunedArray(self, frequency)
-        if isinstance(array._manifold, LineManifold):
-            warn_of_aliasing(array._manifold)
+        if isinstance(array.manifold, LineManifold):
+            warn_of_aliasing(array.manifold)
         return array
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the sensors with their channel numbers, on `ax` or on a new figure."""
-        from pyctrex.doa.plotting import plot_geometry
+        from pyctrex.doa.arrays.plotting import plot_geometry
 
-        return plot_geometry(self, ax)
+        return plot_geometry(self.positions, ax)
 
     def __repr__(self) -> str:
         shape = ("on a line", "in a plane", "in space")[Frame.of(self.positions).rank - 1]
@@ -148,19 +148,19 @@ class TunedArray(Stamped, SensorArray):
 
     _FORMAT = "pyctrex.doa.tuned_array"
     unit = "°"
-    _frame: Frame
+    frame: Frame
 
     def __init__(self, geometry: Geometry, frequency: float) -> None:
         self.geometry = geometry
         self.frequency = check_real("frequency", frequency, 0, strict=True)
-        self._frame = Frame.of(geometry.positions)
+        self.frame = Frame.of(geometry.positions)
         if geometry.gains is not None:
-            self._gains = geometry.gains.reshape(geometry.num_sensors, -1)
-        self.label = _label(self._frame)
-        if self._frame.rank == 1 and geometry.nearest is None:
-            self._manifold = LineManifold(self.positions @ self._frame.axes[0])
+            self.gains = geometry.gains.reshape(geometry.num_sensors, -1)
+        self.label = _label(self.frame)
+        if self.frame.rank == 1 and geometry.nearest is None:
+            self.manifold = LineManifold(self.positions @ self.frame.axes[0])
         else:
-            self._manifold = self._over(np.array([self.frequency]))
+            self.manifold = self.manifold_over(np.array([self.frequency]))
 
     @property
     def positions(self) -> FloatArray:
@@ -169,9 +169,9 @@ class TunedArray(Stamped, SensorArray):
 
     @property
     def limits(self) -> tuple[float, float]:
-        if isinstance(self._manifold, LineManifold):
+        if isinstance(self.manifold, LineManifold):
             return super().limits
-        return (-90.0, 90.0) if self._frame.rank == 1 else (0.0, 360.0)
+        return (-90.0, 90.0) if self.frame.rank == 1 else (0.0, 360.0)
 
     def steering(self, angles: ArrayLike, ranges: ArrayLike | None = None) -> ComplexArray:
         """Return the unit-norm steering vectors, with the gains.
@@ -189,19 +189,19 @@ class TunedArray(Stamped, SensorArray):
         -------
         ndarray of shape (M, G), or (M,) for a single direction
         """
-        rows = self._check_angles("angles", angles)
+        rows = self.check_angles("angles", angles)
         if ranges is not None:
             distances = np.atleast_1d(as_numeric("ranges", ranges))
             if distances.shape != (len(rows),) or not (distances > 0).all():
                 raise ValueError(f"ranges must be {len(rows)} positive numbers, one a direction.")
             rows = np.column_stack([rows, distances])
-        vectors = self._vectors(rows)
-        is_single = np.ndim(angles) == (self._frame.rank > 1) and len(rows) == 1
+        vectors = self.unit_vectors(rows)
+        is_single = np.ndim(angles) == (self.frame.rank > 1) and len(rows) == 1
         return vectors[:, 0] if is_single else vectors
 
-    def _check_angles(self, name: str, angles: ArrayLike) -> FloatArray:
-        if self._frame.rank == 1:
-            return super()._check_angles(name, angles)
+    def check_angles(self, name: str, angles: ArrayLike) -> FloatArray:
+        if self.frame.rank == 1:
+            return super().check_angles(name, angles)
         values = as_numeric(name, angles)
         if values.size and (values.ndim not in (1, 2) or values.shape[-1] != 2):
             raise ValueError(
@@ -209,22 +209,22 @@ class TunedArray(Stamped, SensorArray):
             )
         return real_vector(name, values.ravel()).reshape(-1, 2)
 
-    def _vectors(self, angles: FloatArray) -> ComplexArray:
+    def unit_vectors(self, angles: FloatArray) -> ComplexArray:
         angles = angles[:, None] if angles.ndim == 1 else angles
-        if angles.shape[1] > min(self._frame.rank, 2):
+        if angles.shape[1] > min(self.frame.rank, 2):
             wavenumber = 2 * np.pi * self.frequency / self.geometry.speed
             spherical = WaveManifold(self.geometry.positions, np.array([wavenumber]), 1.0)
             waves = spherical.atoms(spherical.from_angles(angles)[None])[0, 0]
         else:
-            waves = np.exp(2j * np.pi * self.positions @ self._frame.directions(angles).T)
-        waves = multiply(self._gains, waves)
+            waves = np.exp(2j * np.pi * self.positions @ self.frame.directions(angles).T)
+        waves = multiply(self.gains, waves)
         return np.asarray(waves / np.linalg.norm(waves, axis=0))
 
-    def _over(self, frequencies: FloatArray) -> Manifold:
+    def manifold_over(self, frequencies: FloatArray) -> Manifold:
         wavenumbers = 2 * np.pi * frequencies / self.geometry.speed
         return WaveManifold(self.geometry.positions, wavenumbers, self.geometry.nearest)
 
-    def _distances(self, frequencies: FloatArray | None = None) -> FloatArray:
+    def distances(self, frequencies: FloatArray | None = None) -> FloatArray:
         scales = 1 if frequencies is None else frequencies[:, None, None] / self.frequency
         return np.asarray(cdist(self.positions, self.positions) * scales)
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from pyctrex._utils.numerics import Array, FloatArray, squared_norms
-from pyctrex.doa.arrays import SensorArray, manifold_of
-from pyctrex.doa.fitting import Fitter, multiply
-from pyctrex.doa.noise_models import Noise, local_noise, whitener
-from pyctrex.doa.pvalues import Judge
-from pyctrex.doa.snapshots import Snapshots, rescale
+from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
+from pyctrex.doa.data.noise_models import Noise, local_noise, whitener
+from pyctrex.doa.data.snapshots import Snapshots, rescale
+from pyctrex.doa.search.fitting import Fitter
+from pyctrex.doa.search.pvalues import SourceTest
+from pyctrex.doa.stacks import multiply
 
 # A channel that is zero in so many snapshots is dead.
 DEAD_SNAPSHOTS = 4
@@ -23,8 +24,8 @@ class ArrayProblem:
     live, dead : ndarray
         The channels that recorded something, and the others.
     whitener : ndarray or None
-        What makes the noise white, as `fitting.multiply` reads it.
-    fitter, judge
+        What makes the noise white, as `stacks.multiply` reads it.
+    fitter, test
         They work on the whitened data.
     """
 
@@ -49,8 +50,8 @@ class ArrayProblem:
             shifted=multiply(self.whitener, raw.shifted),
         )
         manifold = manifold_of(array, frequencies)
-        self.fitter = Fitter(manifold, white.columns, _product(self.whitener, array._gains))
-        self.judge = Judge(self.fitter, white, len(self.live), noise.snapshots)
+        self.fitter = Fitter(manifold, white.columns, _product(self.whitener, array.gains))
+        self.test = SourceTest(self.fitter, white, len(self.live), noise.snapshots)
 
     def _local_noise(self) -> Noise | None:
         sensors, among = len(self.live), np.ix_(self.live, self.live)
@@ -61,7 +62,7 @@ class ArrayProblem:
             or self.noise.name not in ("white", "unequal")
         ):
             return None
-        if (distances := self.array._distances()) is None:
+        if (distances := self.array.distances()) is None:
             return None
         if (shared := local_noise(self.raw.columns[:, :, self.live], distances[among])) is None:
             return None
@@ -85,14 +86,14 @@ class ArrayProblem:
 
     def coherence(self) -> Array:
         """Return the (F, M, M) covariance of noise that comes equally from all directions."""
-        distances = self.array._distances(self.frequencies)
+        distances = self.array.distances(self.frequencies)
         if distances is None:
             raise ValueError(
                 "noise='diffuse' needs the sensors' positions, which a CustomArray lacks. Pass the "
                 "covariance of the noise instead."
             )
         field = np.sinc(2 * distances.reshape(-1, *distances.shape[-2:]))
-        return multiply(self.array._gains, multiply(self.array._gains, field).conj().mT)
+        return multiply(self.array.gains, multiply(self.array.gains, field).conj().mT)
 
 
 def _without_offset(raw: Snapshots, noise: Noise) -> tuple[Snapshots, Noise]:

@@ -1,0 +1,1 @@
+"""What the sensors recorded: snapshots, frequency bands and noise."""
