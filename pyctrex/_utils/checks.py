@@ -40,6 +40,16 @@ def check_int(name: str, value: object, low: int, high: int | None = None) -> in
     return whole
 
 
+def check_jobs(n_jobs: object) -> int | None:
+    """Return ``n_jobs`` as joblib takes it: None, a count, or -1 for all cores, -2 for one less."""
+    if n_jobs is None:
+        return None
+    message = f"n_jobs must be a positive number of workers, or -1 for all cores; got {n_jobs!r}."
+    if not (number := _as_float(n_jobs, message)) or not number.is_integer():
+        raise ValueError(message)
+    return int(number)
+
+
 def check_real(
     name: str,
     value: object,

@@ -8,9 +8,10 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
-from pyctrex._utils.checks import check_flag, check_int
+from pyctrex._utils.checks import check_flag, check_int, check_jobs
+from pyctrex._utils.jobs import run_jobs
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex._utils.workers import one_thread
@@ -78,9 +79,7 @@ def monte_carlo(
         raise TypeError(f"trial must be a function trial(rng, **setting), not {trial!r}.")
     grid = _expand(settings)
     trials = check_int("trials", trials, 1)
-    verbose = check_flag("verbose", verbose)
-    if n_jobs is not None and check_int("n_jobs", n_jobs, -1) == 0:
-        raise ValueError("n_jobs must be a positive number of workers, or -1 for all cores.")
+    verbose, n_jobs = check_flag("verbose", verbose), check_jobs(n_jobs)
     log = None if checkpoint is None else Checkpoint(checkpoint)
     root = _root_seed(seed, log)
     done = log.resume(identify(trial, grid, root), survey(trial, grid)) if log else {}
@@ -95,7 +94,7 @@ def monte_carlo(
     ):
         if log and missing:
             on_exit.callback(lambda: log.forget_changed(survey(trial, grid)))
-        for key, scores in Parallel(n_jobs, return_as="generator_unordered")(tasks):
+        for key, scores in run_jobs(tasks, n_jobs, ordered=False):
             done[key] = scores
             if log:
                 log.append(key, scores)
