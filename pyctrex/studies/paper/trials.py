@@ -4,11 +4,10 @@ A trial draws its data before anything else, so all methods see the same data fo
 Its scores are named "method/score".
 """
 
-import warnings
-
 import numpy as np
 
 from pyctrex import doa
+from pyctrex._utils.inputs import quiet
 from pyctrex._utils.numerics import IntArray
 from pyctrex.datasets.simulated import DOA_GRID, Dataset, doa_snapshot, sparse_regression
 from pyctrex.selector.api import ctrex
@@ -36,9 +35,7 @@ def regression_baselines(rng: np.random.Generator, snr: float) -> dict[str, floa
 def doa_ctrex(rng: np.random.Generator, powers: str, snr_db: float) -> dict[str, float]:
     """Run CT-Rex on one array snapshot."""
     data = doa_snapshot(amplitudes=AMPLITUDES[powers], snr_db=snr_db, seed=rng)
-    with warnings.catch_warnings():
-        # The paper's grid holds 0°, which centring erases. None of its sources lies there.
-        warnings.filterwarnings("ignore", "method='paper' centres", UserWarning)
+    with quiet():  # the paper's grid holds 0°, which centring erases; no source lies there
         result = doa.estimate(
             data.y, doa.ULA(len(data.y)), method="paper", grid=DOA_GRID, tFDR=TARGET_FDR, seed=rng
         )
