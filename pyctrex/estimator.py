@@ -28,6 +28,11 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+_NO_REPEATS = (
+    "A weight is a row's precision, not a count. Copies of a row would pass for independent "
+    "evidence and raise the FDR, so fitting with them must not give the same selection."
+)
+
 
 class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Select features at a target false discovery rate, in real or complex data.
@@ -64,6 +69,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str, shape (p,)
         Their names, if X had any.
+    expected_failed_checks : dict
+        Those of scikit-learn's estimator checks that do not apply, each with the reason. Pass it to
+        :func:`sklearn.utils.estimator_checks.check_estimator` under that name.
 
     References
     ----------
@@ -84,6 +92,11 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     # Routing these to a splitter or a later step must not fail for want of a request here.
     __metadata_request__fit: ClassVar = {"sample_weight": WARN, "groups": WARN}
+    expected_failed_checks: ClassVar = {
+        "check_complex_data": "Complex data are welcome.",
+        "check_sample_weight_equivalence_on_dense_data": _NO_REPEATS,
+        "check_sample_weight_equivalence_on_sparse_data": _NO_REPEATS,
+    }
 
     def __init__(
         self,

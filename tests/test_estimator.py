@@ -30,8 +30,8 @@ def data(request):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @estimator_checks.parametrize_with_checks(
-    [px.TRexSelector(K=2, max_num_dummies=1)],
-    expected_failed_checks=lambda _: {"check_complex_data": "complex data is welcome"},
+    [px.TRexSelector(), px.TRexSelector(method="signals")],
+    expected_failed_checks=lambda estimator: estimator.expected_failed_checks,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -48,6 +48,13 @@ def test_estimator_checks(estimator, check):
 )
 def test_data_frame_checks(check):
     check("TRexSelector", px.TRexSelector(K=2, max_num_dummies=1, random_state=0))
+
+
+def test_a_weight_of_zero_drops_a_row_and_equal_weights_change_nothing(make_data):
+    (X, y), kept = make_data(90, 30), np.arange(90) % 3 > 0
+    weighted = px.TRexSelector(seed=1).fit(X, y + 50 * ~kept * X[:, 9], sample_weight=4 * kept)
+    assert weighted.support_[:3].all()
+    assert_allclose(weighted.scores_, px.TRexSelector(seed=1).fit(X[kept], y[kept]).scores_)
 
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, np.ndarray.tolist])
