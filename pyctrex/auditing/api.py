@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
+from pyctrex._utils.checks import check_choice, check_flag, check_int, check_jobs, check_real
 from pyctrex._utils.display import Summary, summarise
 from pyctrex._utils.fields import Fields
 from pyctrex._utils.inputs import MatrixLike, VectorLike, quiet, warn
 from pyctrex._utils.numerics import FloatArray, IntArray
-from pyctrex._utils.seeds import Seed, as_generator
+from pyctrex._utils.seeds import Seed, as_generator, split
 from pyctrex.auditing.planting import Planter, fit_planter
 from pyctrex.methods import ALL_METHODS, run_method, taken_by
 from pyctrex.problem.assumptions import AssumptionWarning, diagnose
@@ -100,7 +100,7 @@ class AuditResult(Fields):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each method's FDR and power as bars, with two standard errors and the target."""
-        from pyctrex._utils.style import BLUE, VERMILION, as_axes
+        from pyctrex._utils.style import AS_TEXT, BLUE, VERMILION, as_axes
 
         ax, places = as_axes(ax), np.arange(len(self.table))
         bars = (("fdr", "False discovery rate", VERMILION), ("tpr", "True positive rate", BLUE))
@@ -109,7 +109,7 @@ class AuditResult(Fields):
             drawn = ax.bar(places + side, heights, 0.36, yerr=errors, color=colour, label=label)
             ax.bar_label(drawn, fmt="%.2f", padding=2)  # or a rate of 0 would look missing
         ax.axhline(self.tFDR, color=VERMILION, linestyle="--", label="Target FDR")
-        ax.set_xticks(places, [row["method"] for row in self.table])
+        ax.set_xticks(places, [row["method"] for row in self.table], **AS_TEXT)
         title = f"{self.num_true} signals planted at SNR {self.snr:.3g}, {self.trials} trials"
         ax.set(xlim=(-0.8, len(places) - 0.2), ylim=(0, 1.25), ylabel="Share", title=title)
         ax.legend(loc="upper center", ncols=3, frameon=False)
@@ -180,17 +180,19 @@ def audit(
     """
     methods = _check_methods(method, options)
     trials, verbose = check_int("trials", trials, 2), check_flag("verbose", verbose)
+    n_jobs = check_jobs(n_jobs)
     snr = None if snr is None else check_real("snr", snr, 0, strict=True)
     law = options.get("dummy_type", Options.dummy_type)
     settings = Options(tFDR=tFDR, center=options.get("center", True), dummy_type=law)
-    rng = as_generator(seed, "audit")
+    # The trials' numbers must not depend on how many the pilot fit has used.
+    pilot_rng, rng = split(as_generator(seed, "audit"), 2)
     problem = open_problem(X, y, settings, unit_sd=True, rows=RowArguments.among(options))
     if problem.y_scale == 0:
         raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
     with quiet():
-        pilot = find_signals(X, y, seed=rng, verbose=verbose, **taken_by("signals", options))
+        pilot = find_signals(X, y, seed=pilot_rng, verbose=verbose, **taken_by("signals", options))
     residual = problem.refit(pilot.selected).residual
     causes = diagnose(problem, pilot.selected, residual)
     notes = [causes["dependence"]] if "dependence" in causes else []  # trials reproduce the others

@@ -61,7 +61,7 @@ def fit_planter(
     """
     columns, dimension = problem.columns, problem.columns.num_rows - problem.columns.center
     count = min(round(probability.sum()), dimension // 2)
-    likely = np.argsort(-probability)[: max(_CANDIDATES, 2 * count)]
+    likely = np.argsort(-probability.round(6), kind="stable")[: max(_CANDIDATES, 2 * count)]
     units = columns.gather(likely[probability[likely] > 0])
     chosen, residuals = _forward_selection(units, problem.y, count)
     # The k-th best of p null columns gains about log(p/k) in log-likelihood.

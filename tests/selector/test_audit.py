@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 import pyctrex as px
 from benchmarks import row_scenes
-from pyctrex.auditing.planting import fit_planter
+from pyctrex.auditing import api
+from pyctrex.auditing.planting import Planter, fit_planter
 from pyctrex.problem.opening import open_problem
 from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
@@ -47,11 +48,70 @@ def test_correlated_columns_fail_and_signals_mends_it():
 
 def test_the_noise_keeps_the_scales_of_the_rows():
     X, y, _, fitting = row_scenes.weighted(np.random.default_rng(0), False)
-    options = {"trials": 8, "num_true": 5, "snr": 1.25, "seed": 0, **QUICK}
+    options = {"trials": 16, "num_true": 5, "snr": 1.25, "seed": 0, **QUICK}
     plain = px.audit(X, y, **options)
-    assert plain.fdr > 0.3
+    assert plain.fdr > 0.2  # about 0.45, and 0.05 if the noise is shuffled freely
     assert "pass sample_weight" in plain.advice
     assert px.audit(**fitting, **options).fdr < 0.2
+
+
+def test_rounding_changes_no_result(is_complex):
+    data, rng = problem(0.8, is_complex), np.random.default_rng(0)
+    X = np.column_stack([data.X, data.X[:, data.support[0]]])  # a tie among the true columns
+    rows = {"covariates": rng.normal(size=(100, 2)), "sample_weight": np.linspace(1, 2, 100)}
+    nudged = [part * (1 + rng.choice([-2e-16, 2e-16], part.shape)) for part in (X, data.y)]
+    one, other = (
+        px.audit(*both, trials=4, seed=0, **rows, **QUICK) for both in [(X, data.y), nudged]
+    )
+    assert one.table == other.table
+    assert one.snr == pytest.approx(other.snr)
+
+
+def test_each_trial_is_scored_against_what_it_planted(monkeypatch):
+    """A selector that names three of the four planted columns, and then 2 or 6 others."""
+    planted, draw = [], Planter.draw
+
+    def selector(X, y, tFDR, method, **options):
+        true = planted[-1][1]
+        false = np.setdiff1d(np.arange(80), true)[: 2 if len(planted) % 2 else 6]
+        assert (tFDR, method, options["K"], y is planted[-1][0]) == (0.05, "trex", 3, True)
+        return px.TRexResult(selected=np.append(true[:3], false))
+
+    monkeypatch.setattr(Planter, "draw", lambda *args: planted.append(draw(*args)) or planted[-1])
+    monkeypatch.setattr(api, "run_method", selector)
+    data = problem(0)
+    result = px.audit(data.X, data.y, 0.05, trials=2, num_true=4, seed=0, K=3)
+    assert [result.fdr, result.fdr_se] == pytest.approx([(2 / 5 + 6 / 9) / 2, (6 / 9 - 2 / 5) / 2])
+    assert (result.tpr, result.tpr_se) == (0.75, 0)
+    assert {*planted[0][1]} != {*planted[1][1]}
+
+
+def test_a_set_is_true_if_it_holds_a_planted_column():
+    sets = [np.array(members) for members in ([0, 7], [8, 9], [1])]
+    assert api._score(sets, np.arange(4)) == {"fdr": 1 / 3, "tpr": 0.5}
+
+
+def test_omp_runs_omp_by_either_spelling():
+    data, options = problem(0.9), {"trials": 6, "seed": 0, **QUICK}
+    both = px.audit(data.X, data.y, method=["trex", "omp"], **options)
+    assert both.fdr[1] < both.fdr[0] - 0.1  # OMP does not go on to the neighbours of its picks
+    assert px.audit(data.X, data.y, type="omp", **options).fdr == both.fdr[1]
+
+
+@pytest.mark.parametrize(
+    ("rows", "advice"),
+    [
+        ({"trex": (0.05, 0.6), "omp": (0.1, 0.7), "signals": (0.11, 0.9)}, "Use trex with type"),
+        ({"trex": (0.13, 0.9), "omp": (0.3, 1)}, "0.13 from trex, which is within the error"),
+        ({"trex": (0.15, 0.9)}, "not 0.1, so try find_signals"),
+        ({"trex": (0.4, 1), "signals": (0.2, 0.9)}, "0.20 from find_signals at best, so lower"),
+    ],
+)
+def test_the_advice_follows_the_table(rows, advice):
+    table = [
+        {"method": k, "fdr": fdr, "fdr_se": 0.02, "tpr": tpr} for k, (fdr, tpr) in rows.items()
+    ]
+    assert advice in api._advise(table, 0.1, ())
 
 
 def test_planted_responses_have_the_strength_that_the_weighted_fit_shows(make_data, is_complex):
@@ -82,11 +142,12 @@ def test_pure_noise_plants_nothing():
 
 
 @pytest.mark.filterwarnings("error::pyctrex.AssumptionWarning")
-def test_threads_change_no_result_and_leave_the_warnings_on():
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+def test_workers_change_no_result_and_leave_the_warnings_on(backend):
     data = problem(0.5)
-    options = {"trials": 6, "seed": 0, "covariates": np.arange(100), **QUICK}
+    options = {"trials": 18, "seed": 0, "covariates": np.arange(100), **QUICK}  # in two rounds
     filters = [*warnings.filters]
-    with parallel_config("threading"):
+    with parallel_config(backend):
         spread = px.audit(data.X, data.y, n_jobs=2, **options)
     assert warnings.filters == filters
     assert spread.table == px.audit(data.X, data.y, **options).table
