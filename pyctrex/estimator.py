@@ -40,14 +40,15 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     tFDR : float, default 0.2
-        The target false discovery rate.
+        The target false discovery rate, for every method. ``find_signals`` itself defaults to 0.1,
+        so ``repr`` always shows it.
     method : str, default "trex"
         A method of :func:`pyctrex.trex`, or ``"signals"`` for :func:`pyctrex.find_signals`.
     K, max_num_dummies, max_T_stop, GVS_type, cor_coef, type, corr_max, lambda_2_lars
         As in :func:`pyctrex.trex`.
     rho_thr_DA, hc_dist, hc_grid_length, dummies, dummy_type, center
         As in :func:`pyctrex.trex`.
-    parallel_process, parallel_max_cores, eps, verbose
+    n_jobs, parallel_process, parallel_max_cores, eps, verbose
         As in :func:`pyctrex.trex`, except that ``verbose`` is off by default.
     seed : int, numpy.random.Generator or RRandom, optional
         Gives the selection of ``trex(X, y, seed=seed)``.
@@ -117,6 +118,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         dummies: str = "auto",
         dummy_type: str = "Complex Gaussian",
         center: bool = True,
+        n_jobs: int | None = None,
         parallel_process: bool = False,
         parallel_max_cores: int | None = None,
         eps: float = EPS,
@@ -140,12 +142,23 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.dummies = dummies
         self.dummy_type = dummy_type
         self.center = center
+        self.n_jobs = n_jobs
         self.parallel_process = parallel_process
         self.parallel_max_cores = parallel_max_cores
         self.eps = eps
         self.verbose = verbose
         self.seed = seed
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give an older pickle the defaults of the parameters that it lacks."""
+        super().__setstate__(vars(TRexSelector()) | state)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        text: str = super().__repr__(N_CHAR_MAX)
+        if "tFDR=" in text:
+            return text
+        return f"{text[:-1]}{', ' * (text[-2] != '(')}tFDR={self.tFDR!r})"
 
     def fit(
         self,

@@ -11,7 +11,7 @@ from pyctrex.selector.options import METHODS
 from pyctrex.selector.results import TRexResult
 from pyctrex.signals import SignalsResult, find_signals
 
-ALL_METHODS = (*METHODS, "signals", "ctrex", "ctrex+GVS")
+ALL_METHODS = (*METHODS, "omp", "signals", "ctrex", "ctrex+GVS")
 
 
 def taken_by(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,6 +30,8 @@ def run_method(
         return ctrex(X, y, tFDR, method=method, **options)
     own, theirs = taken_by(method, options), inspect.signature(ctrex).parameters
     for name, value in options.items():
+        if name == "n_jobs":  # it changes no result
+            continue
         if name not in own and (name not in theirs or value != theirs[name].default):
             raise ValueError(f"{name}={value!r} does not apply to method='signals'; leave it out.")
     return find_signals(X, y, tFDR, **own)

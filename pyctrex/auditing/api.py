@@ -11,7 +11,7 @@ from pyctrex._utils.checks import check_choice, check_flag, check_int, check_job
 from pyctrex._utils.display import Summary, summarise
 from pyctrex._utils.fields import Fields
 from pyctrex._utils.inputs import MatrixLike, VectorLike, quiet, warn
-from pyctrex._utils.numerics import FloatArray, IntArray
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex._utils.seeds import Seed, as_generator, split
 from pyctrex.auditing.planting import Planter, fit_planter
 from pyctrex.methods import ALL_METHODS, run_method, taken_by
@@ -21,6 +21,7 @@ from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
 from pyctrex.signals import SignalsResult, find_signals
 from pyctrex.studies.runner import monte_carlo
+from pyctrex.studies.tables import as_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,13 @@ _REMEDIES = {
 }
 
 
+class _TableRows(list[dict[str, Any]]):
+    """Rows that, when called, give their columns, as ``table()`` does on every result."""
+
+    def __call__(self) -> dict[str, Array]:
+        return as_columns(self)
+
+
 class AuditResult(Fields):
     """The result of `audit`. Each field is an attribute and a key.
 
@@ -51,6 +59,7 @@ class AuditResult(Fields):
         are arrays, in its order. ``tpr`` is NaN if nothing was planted.
     table : list of dict
         Those figures with ``method``, one row for each; and a row for the sets of ``"signals"``.
+        ``table()`` gives them as named columns.
     advice : str
         One sentence on what to do.
     num_true, snr : int, float
@@ -67,7 +76,6 @@ class AuditResult(Fields):
     fdr_se: float | FloatArray
     tpr: float | FloatArray
     tpr_se: float | FloatArray
-    table: list[dict[str, Any]]
     advice: str
     num_true: int
     snr: float
@@ -75,6 +83,11 @@ class AuditResult(Fields):
     methods: list[str]
     tFDR: float
     trials: int
+
+    @property
+    def table(self) -> _TableRows:
+        """The figures as a list of rows; call it for named columns."""
+        return _TableRows(self["table"])
 
     def summary(self) -> Summary:
         """Return the advice and the table as text."""
@@ -142,11 +155,13 @@ def audit(
 
     Parameters
     ----------
-    X, y, tFDR
+    X, y
         As in `trex`.
+    tFDR : float
+        The target that every method is run at. Its default is not that of `trex`, which is 0.2.
     method : str or list of str
-        A method of `trex`; ``"omp"`` for `trex` with that ``type``; or ``"signals"`` for
-        `find_signals`. Several are set side by side, on the same trials.
+        A method of `trex`, such as ``"omp"``, or ``"signals"`` for `find_signals`. Several are set
+        side by side, on the same trials.
     trials : int
         The number of trials. The standard errors fall with its square root.
     num_true, snr : int, float, optional
@@ -227,7 +242,7 @@ def audit(
 
 def _check_methods(method: str | Sequence[str], options: Mapping[str, Any]) -> list[str]:
     named = method if isinstance(method, list | tuple) and method else [method]
-    methods = [check_choice("method", name, (*ALL_METHODS, "omp")) for name in named]
+    methods = [check_choice("method", name, ALL_METHODS) for name in named]
     if unused := options.keys() - {name for own in methods for name in taken_by(own, options)}:
         raise TypeError(f"audit() got the argument {min(unused)!r}, which none of {methods} takes.")
     return methods
@@ -243,8 +258,6 @@ def _trial(
 ) -> dict[str, float]:
     y, support = planter.draw(rng)
     own = taken_by(method, options) | {"seed": rng, "verbose": False}
-    if method == "omp":
-        method, own["type"] = "trex", "omp"
     with quiet():
         result = run_method(X, y, tFDR, method, **own)
     scores = _score(list(result.selected[:, None]), support)
@@ -284,10 +297,10 @@ def _advise(table: Sequence[Mapping[str, Any]], target: float, causes: Collectio
     best = max(holding, key=lambda row: row["tpr"])
     if math.isnan(best["tpr"]):
         return (
-            f"With no signal planted, {_call(best)} holds the target; pass num_true and snr to "
-            "learn what it could find."
+            f"With no signal planted, {_call(best)} holds the target of {target:g}; pass num_true "
+            "and snr to learn what it could find."
         )
     return (
-        f"Use {_call(best)}: expect an FDR of {best['fdr']:.2f}, within the target, and to find "
+        f"Use {_call(best)}, at tFDR={target:g}: expect an FDR of {best['fdr']:.2f}, and to find "
         f"{best['tpr']:.0%} of signals like yours."
     )

@@ -31,7 +31,7 @@ def register(subparsers: arguments.Subparsers) -> None:
         "--method",
         action="append",
         metavar="NAMES",
-        help="methods of `pyctrex select`, or omp, separated by commas (default: trex)",
+        help="methods of `pyctrex select`, separated by commas (default: trex)",
     )
     group.add_argument("--trials", type=int, default=100, metavar="N", help="(default: 100)")
     group.add_argument(
@@ -65,5 +65,4 @@ def run(args: argparse.Namespace) -> None:
         )
     words = select.command_words
     fields = {**result, "advice": words(result.advice), "notes": [*map(words, result.notes)]}
-    table = {key: [row[key] for row in result.table] for key in result.table[0]}
-    deliver(args, Output(words(result.summary()), fields, table, result.plot, study[:2]))
+    deliver(args, Output(words(result.summary()), fields, result.table(), result.plot, study[:2]))

@@ -87,7 +87,7 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
     "parallel_max_cores": {"type": int, "metavar": "N", "help": "most cores to use"},
 }
 _ARGUMENT = re.compile(
-    rf"\b({'|'.join([*_SELECTOR_OPTIONS, 'method', 'sample_weight'])})=('[^']*'|[\w.+-]*\w)"
+    rf"\b({'|'.join([*_SELECTOR_OPTIONS, 'method', 'sample_weight', 'tFDR'])})=('[^']*'|[\w.+-]*\w)"
 )
 _FLAGS = {
     "pyctrex.find_signals(X, y)": "--method signals",
@@ -119,12 +119,13 @@ def register(subparsers: arguments.Subparsers) -> None:
     parser.add_argument(
         "--method",
         default="trex",
-        help="trex (default); signals for correlated columns; or R's variants trex+GVS, "
+        help="trex (default); signals for correlated columns; omp; or R's variants trex+GVS, "
         "trex+DA+AR1, trex+DA+equi, trex+DA+BT and trex+DA+NN",
     )
     parser.add_argument(
         "--r-seed", action="store_true", help="draw as R does after set.seed(SEED); slower"
     )
+    parser.add_argument("--jobs", dest="n_jobs", type=int, metavar="N", help="-1 for all cores")
     parser.set_defaults(func=run)
 
 
@@ -172,7 +173,7 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _flag(name: str) -> str:
-    return "--" + (name if name == "K" else name.replace("_", "-").lower())
+    return "--" + {"K": "K", "tFDR": "fdr"}.get(name, name.replace("_", "-").lower())
 
 
 def read_study(args: argparse.Namespace) -> "Study":
@@ -256,7 +257,7 @@ def run(args: argparse.Namespace) -> None:
     from pyctrex.methods import run_method
 
     study = read_study(args)
-    options = given_options(args) | study.rows
+    options = given_options(args) | study.rows | {"n_jobs": args.n_jobs}
     seed = RRandom(args.seed) if args.r_seed else args.seed
     with in_command_words(study.X.source):
         result = run_method(study.X, study.y.values, args.fdr, args.method, seed=seed, **options)

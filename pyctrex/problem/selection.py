@@ -68,6 +68,17 @@ class Selection(Fields):
     def _note_lines(self) -> list[str]:
         return [Paragraph(f"Warning. {note}") for note in self.notes]
 
+    def _listed(self) -> tuple[IntArray, dict[str, Array]]:
+        """Return the variables of `table`, ascending, and what the method says of each."""
+        return self.selected, {}
+
+    def table(self) -> dict[str, Array]:
+        """Return named columns with a row for each finding, as `pandas.DataFrame` takes them."""
+        listed, own = self._listed()
+        coef = spread(self.coef, listed.searchsorted(self.selected), len(listed))
+        names = np.array(self._name(listed.tolist()), str)
+        return {"name": names, "index": listed, **own, "coefficient": coef}
+
     def summary(self) -> Summary:
         """Return the selection as text."""
         raise NotImplementedError

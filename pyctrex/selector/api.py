@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast
 
 from pyctrex._utils.inputs import MatrixLike, VectorLike
@@ -15,8 +15,43 @@ from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
 Selector = TypeVar("Selector", bound=Callable[..., Any])
+_ONLY_SIGNALS = {
+    "column_groups": "T-Rex counts single columns",
+    "min_effect": "T-Rex tests for any effect, and dropping small ones later can raise its FDR",
+}
 
 
+def shows_options(
+    *sources: Callable[..., Any], without: Collection[str] = ()
+) -> Callable[[Selector], Selector]:
+    """Let ``**options`` stand for the keyword arguments of ``sources``, in `help` too.
+
+    Any other argument is refused.
+    """
+
+    def decorate(function: Selector) -> Selector:
+        own = inspect.signature(function)
+        known = {k: item for k, item in own.parameters.items() if item.kind is not item.VAR_KEYWORD}
+        for source in sources:
+            for name, item in inspect.signature(source).parameters.items():
+                if item.kind is item.KEYWORD_ONLY and name not in without:
+                    known.setdefault(name, item)
+
+        @functools.wraps(function)
+        def checked(*args: Any, **options: Any) -> Any:
+            if name := min(options.keys() - known.keys(), default=None):
+                message = f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                why = _ONLY_SIGNALS.get(name)
+                raise TypeError(f"{message}: {why}. find_signals takes it." if why else message)
+            return function(*args, **options)
+
+        checked.__signature__ = own.replace(parameters=[*known.values()])  # type: ignore[attr-defined]
+        return cast(Selector, checked)
+
+    return decorate
+
+
+@shows_options()
 def trex(
     X: MatrixLike,
     y: VectorLike,
@@ -34,6 +69,7 @@ def trex(
     rho_thr_DA: float = 0.02,
     hc_dist: str = "single",
     hc_grid_length: int | None = None,
+    n_jobs: int | None = None,
     parallel_process: bool = False,
     parallel_max_cores: int | None = None,
     seed: Seed = None,
@@ -75,7 +111,7 @@ def trex(
         ``"trex"``; ``"trex+GVS"``, which selects correlated groups together; or a dependency-aware
         selector, which penalises correlated variables: ``"trex+DA+AR1"`` (neighbours in column
         order), ``"trex+DA+equi"`` (all alike), ``"trex+DA+BT"`` (clusters) or ``"trex+DA+NN"``
-        (nearest neighbours).
+        (nearest neighbours). ``"omp"`` is short for ``type="omp"``.
     GVS_type : {"IEN", "EN"}
         The informed or the ordinary elastic net, for GVS.
     cor_coef : float, optional
@@ -93,11 +129,11 @@ def trex(
         The linkage of BT, by its name in R's ``hclust``.
     hc_grid_length : int, optional
         The number of correlation cut-offs of BT and NN; by default min(20, p).
-    parallel_process : bool
-        Draw and search explicit dummies on several threads. The result is the same. Lazy dummies
-        leave nothing worth sharing, and passes over X use the threads of NumPy's BLAS anyway.
-    parallel_max_cores : int, optional
-        The number of those threads; by default one per core.
+    n_jobs : int, optional
+        Draw and search explicit dummies on this many threads; -1 for all cores. The result is the
+        same. Lazy dummies leave nothing worth sharing, and passes over X use BLAS's threads anyway.
+    parallel_process, parallel_max_cores : bool, int
+        R's spelling of ``n_jobs``: whether to use several threads, and how many at most.
     seed : int, numpy.random.Generator or RRandom, optional
         ``RRandom(s)`` gives what R gives after ``set.seed(s)``.
     eps : float
@@ -149,31 +185,7 @@ def trex(
     return _run(X, y, options, RowArguments(covariates, sample_weight, row_groups), seed)
 
 
-def shows_options(function: Selector) -> Selector:
-    """Let `help` and `inspect.signature` show the arguments that ``**options`` stands for.
-
-    They are those of `trex`, and those that R's CTrex adds. Any other is refused.
-    """
-    own = inspect.signature(function)
-    named = [item for item in own.parameters.values() if item.kind is not item.VAR_KEYWORD]
-    further = [*inspect.signature(trex).parameters.values()][3:]
-    further += inspect.signature(_ctrex_options).parameters.values()
-    signature = own.replace(
-        parameters=named + [item for item in further if item.name not in own.parameters]
-    )
-
-    @functools.wraps(function)
-    def checked(*args: Any, **options: Any) -> Any:
-        if unknown := options.keys() - signature.parameters.keys():
-            name = function.__name__
-            raise TypeError(f"{name}() got an unexpected keyword argument {min(unknown)!r}")
-        return function(*args, **options)
-
-    checked.__signature__ = signature  # type: ignore[attr-defined]
-    return cast(Selector, checked)
-
-
-def _ctrex_options(
+def ctrex_options(
     *,
     gvs_type: str | None = None,
     hc_method: str = "single",
@@ -184,7 +196,7 @@ def _ctrex_options(
     """The arguments that R's CTrex adds to those of `trex`; `ctrex` describes them."""
 
 
-@shows_options
+@shows_options(trex, ctrex_options)
 def ctrex(X: MatrixLike, y: VectorLike, tFDR: float = 0.1, **options: Any) -> TRexResult:
     """Run `trex` with the CT-Rex paper's default target of 0.1.
 

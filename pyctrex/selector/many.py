@@ -19,7 +19,7 @@ from pyctrex._utils.workers import blas_threads
 from pyctrex.problem.opening import open_source
 from pyctrex.problem.regression import open_problems
 from pyctrex.problem.rows import RowArguments
-from pyctrex.selector.api import shows_options
+from pyctrex.selector.api import ctrex_options, shows_options, trex
 from pyctrex.selector.dummies.augmentation import why_explicit
 from pyctrex.selector.options import Options
 from pyctrex.selector.results import TRexResult
@@ -30,13 +30,15 @@ _MAX_GROUP = 12  # responses in progress at a time; more cost memory, and save n
 _MAX_THREADS = 4  # more would mostly wait for Python's interpreter lock
 
 
-@shows_options
+@shows_options(trex, ctrex_options)
 def trex_many(
     X: MatrixLike, Y: MatrixLike, tFDR: float = 0.2, *, seed: Seed = None, **options: Any
 ) -> list[TRexResult]:
     """Run `trex` for each column of Y, sharing the passes over X.
 
-    The target holds for each response by itself, not for all selections taken together.
+    The target holds for each response by itself. The union of the lists has no such control: true
+    columns recur in it while false ones add up, so with ten responses its FDR can be twice the
+    target. For one list of the columns that matter to any response, use ``find_signals(X, Y)``.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 from pyctrex._engine.dummies.explicit import CIRCULAR, COMPLEX
-from pyctrex._utils.checks import check_choice, check_flag, check_int, check_real
+from pyctrex._utils.checks import check_choice, check_flag, check_int, check_jobs, check_real
 from pyctrex._utils.numerics import EPS
 from pyctrex.problem.regression import PERMUTED, Preparation
 
@@ -18,7 +18,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "tFDR": partial(check_real, low=0, high=1),
     "K": partial(check_int, low=2),
     "max_num_dummies": partial(check_int, low=1),
-    "method": partial(check_choice, valid=METHODS),
+    "method": partial(check_choice, valid=(*METHODS, "omp")),
     "GVS_type": partial(check_choice, valid=("IEN", "EN")),
     "cor_coef": partial(check_real, low=-1, high=1),
     "type": partial(check_choice, valid=("lar", "lasso", "omp")),
@@ -27,6 +27,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "rho_thr_DA": partial(check_real, low=0),
     "hc_dist": partial(check_choice, valid=LINKAGES),
     "hc_grid_length": partial(check_int, low=2),
+    "n_jobs": lambda _, value: check_jobs(value),
     "parallel_max_cores": partial(check_int, low=1),
     "eps": partial(check_real, low=0, high=0.01),
     "dummies": partial(check_choice, valid=("auto", "lazy", "explicit")),
@@ -54,6 +55,7 @@ class Options(Preparation):
     rho_thr_DA: float = 0.02
     hc_dist: str = "single"
     hc_grid_length: int | None = None
+    n_jobs: int | None = None
     parallel_process: bool = False
     parallel_max_cores: int | None = None
     eps: float = EPS
@@ -65,7 +67,7 @@ class Options(Preparation):
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options out of a public function's ``locals()``."""
+        """Pick the options out of a public function's arguments."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     @classmethod
@@ -81,7 +83,7 @@ class Options(Preparation):
                 value = check_choice(theirs, value, ("cEN", "cIEN", "EN", "IEN")).removeprefix("c")
             given[ours] = _CHECKS[ours](theirs, value)
         method = check_choice(
-            "method", given.get("method", "trex"), ("ctrex", "ctrex+GVS", *METHODS)
+            "method", given.get("method", "trex"), ("ctrex", "ctrex+GVS", *METHODS, "omp")
         )
         return cls.from_arguments(given | {"method": method.removeprefix("c")})
 
@@ -92,6 +94,12 @@ class Options(Preparation):
                 object.__setattr__(self, name, None)  # NaN is R's NA, and what a result reports
             elif value is not None or not isinstance(None, field.type):  # type: ignore[arg-type]
                 object.__setattr__(self, name, _CHECKS.get(name, check_flag)(name, value))
+        if self.method == "omp":
+            if self.type == "lasso":
+                raise ValueError("method='omp' stands for type='omp'; leave out type='lasso'.")
+            vars(self).update(method="trex", type="omp")
+        if self.parallel_process and self.n_jobs:
+            raise ValueError("parallel_process is R's spelling of n_jobs; pass only one of them.")
         if self.parallel_process and self.parallel_max_cores == 1:
             raise ValueError("parallel_max_cores must be at least 2 with parallel_process=True.")
         if self.type == "omp" and self.method == "trex+GVS":
@@ -108,7 +116,6 @@ class Options(Preparation):
     @property
     def workers(self) -> int:
         """The number of threads to share work among."""
-        if not self.parallel_process:
-            return 1
         cores = os.cpu_count() or 1
-        return min(self.parallel_max_cores or cores, cores)
+        wanted = (self.parallel_max_cores or cores) if self.parallel_process else self.n_jobs or 1
+        return min(wanted, cores) if wanted > 0 else max(cores + 1 + wanted, 1)

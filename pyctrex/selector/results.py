@@ -20,19 +20,26 @@ Packed: TypeAlias = tuple[Array, IntArray, int]
 class VotedSelection(Selection):
     """A selection by the votes of random experiments."""
 
+    _ADDED: ClassVar[Mapping[str, Any]] = {**Selection._ADDED, "n_jobs": None}
+
     Phi: FloatArray
     K: int
     cor_coef: float
     lambda_2_lars: float | None
 
+    def _variant(self) -> str:
+        named = [self.method] * (self.method != "trex") + ["OMP"] * (self["type"] == "omp")
+        return f" ({', '.join(named)})" if named else ""
+
     def _lines(self) -> list[str]:
         raise NotImplementedError
 
+    def _listed(self) -> tuple[IntArray, dict[str, Array]]:
+        return self.selected, {"votes": self.Phi[self.selected]}
+
     def summary(self) -> Summary:
         """Return the selection as text: a table of the variables, or the reason why it is empty."""
-        rows = zip(
-            self.selected_names, self.selected, self.Phi[self.selected], self.coef, strict=True
-        )
+        rows = zip(*self.table().values(), strict=True)
         cells = [(name, str(j), f"{votes:.2f}", number(coef)) for name, j, votes, coef in rows]
         return summarise(
             [*self._lines(), *self._note_lines()], ("name", "index", "votes", "coefficient"), cells
@@ -140,9 +147,8 @@ class TRexResult(VotedSelection):
         }
 
     def _lines(self) -> list[str]:
-        variant = "" if self.method == "trex" else f" ({self.method})"
         name = "CT-Rex" if np.iscomplexobj(self.coef) else "T-Rex"
-        head = f"{name}{variant}: {self._headline()} at a target FDR of {self.tFDR:g}"
+        head = f"{name}{self._variant()}: {self._headline()} at a target FDR of {self.tFDR:g}"
         setup = f"{self.K} experiments with L = {self.num_dummies} dummies each"
         if not len(self.selected):
             return [head, f"{setup}, run up to T = {self.T_stop}", self._why_empty()]
@@ -202,7 +208,7 @@ class ScreenResult(VotedSelection):
     _FORMAT = "pyctrex.screen_trex"
     # Version 1 did not record these options.
     _ADDED: ClassVar[Mapping[str, Any]] = {
-        **Selection._ADDED,
+        **VotedSelection._ADDED,
         **dict.fromkeys(
             ("center", "dummy_type", "parallel_process", "parallel_max_cores", "verbose")
         ),
@@ -226,12 +232,12 @@ class ScreenResult(VotedSelection):
         }
 
     def _lines(self) -> list[str]:
-        variant = "" if self.method == "trex" else f" ({self.method})"
         rule = "majority vote"
         if not np.isnan(self.conf_level):
             rule = f"bootstrap at confidence level {self.conf_level:g}"
         lines = [
-            f"Screen-T-Rex{variant}: {self._headline()}, estimated FDR {self.FDR_estimate:.3f}",
+            f"Screen-T-Rex{self._variant()}: {self._headline()}, "
+            f"estimated FDR {self.FDR_estimate:.3f}",
             f"{self.K} experiments, {rule}",
         ]
         reason = "Nothing is selected because no variable stood out from the dummies."
@@ -260,3 +266,7 @@ class ExperimentsResult(Fields):
                 None if self._dummy_betas is None else spread(*self._dummy_betas)
             ),
         }
+
+    def table(self) -> dict[str, Array]:
+        """Return the index and the share of votes of each variable that got any."""
+        return {"index": np.flatnonzero(self.Phi), "votes": self.Phi[self.Phi > 0]}

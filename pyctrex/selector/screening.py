@@ -15,43 +15,28 @@ from pyctrex._utils.seeds import Seed, Stream, as_stream
 from pyctrex.problem.opening import open_problem
 from pyctrex.problem.rows import RowArguments
 from pyctrex.problem.selection import selection_fields, spread
+from pyctrex.selector.api import shows_options, trex
 from pyctrex.selector.experiments import RandomExperiments
 from pyctrex.selector.options import METHODS, Options
 from pyctrex.selector.outcomes import SparseRows, coefficient_tables
 from pyctrex.selector.results import ScreenResult
-from pyctrex.selector.selection import (
-    make_augmentation,
-    method_fields,
-    penalty_for,
-)
+from pyctrex.selector.selection import make_augmentation, method_fields, penalty_for
 from pyctrex.selector.votes import Tally
 
+_NOT_FOR_SCREENING = ("max_num_dummies", "max_T_stop", "GVS_type", "hc_dist", "hc_grid_length")
 
+
+@shows_options(trex, without=_NOT_FOR_SCREENING)
 def screen_trex(
     X: MatrixLike,
     y: VectorLike,
     *,
-    K: int = 20,
     R: int = 1000,
     method: str = "trex",
     bootstrap: bool = False,
     conf_level_grid: VectorLike | None = None,
-    cor_coef: float | None = None,
-    type: str = "lar",
-    corr_max: float = 0.5,
-    lambda_2_lars: float | None = None,
-    rho_thr_DA: float = 0.02,
-    parallel_process: bool = False,
-    parallel_max_cores: int | None = None,
     seed: Seed = None,
-    eps: float = EPS,
-    verbose: bool = True,
-    dummies: str = "auto",
-    dummy_type: str = "Complex Gaussian",
-    center: bool = True,
-    covariates: MatrixLike | VectorLike | None = None,
-    sample_weight: VectorLike | str | None = None,
-    row_groups: VectorLike | None = None,
+    **options: Any,
 ) -> ScreenResult:
     """Screen for variables with T = 1 and L = p, and estimate the FDR of the outcome.
 
@@ -59,7 +44,7 @@ def screen_trex(
 
     Parameters
     ----------
-    method : {"trex", "trex+GVS", "trex+DA+AR1", "trex+DA+equi"}
+    method : {"trex", "trex+GVS", "trex+DA+AR1", "trex+DA+equi", "omp"}
         GVS uses the ordinary elastic net.
     bootstrap : bool
         In place of the majority vote, select the variables whose mean coefficient lies outside a
@@ -87,17 +72,16 @@ def screen_trex(
     >>> result.selected[:3], result.FDR_estimate == 1 / len(result.selected)
     (array([0, 1, 2]), True)
     """
-    check_choice("method", method, METHODS[:4])
-    options, stream = Options.from_arguments({**locals(), "GVS_type": "EN"}), as_stream(seed)
+    check_choice("method", method, (*METHODS[:4], "omp"))
+    settings = Options.from_arguments(options | {"method": method, "GVS_type": "EN"})
     R, bootstrap = check_int("R", R, 1), check_flag("bootstrap", bootstrap)
-    confidences = _check_confidences(conf_level_grid)
-    rows = RowArguments(covariates, sample_weight, row_groups)
-    problem = open_problem(X, y, options, unit_sd=True, rows=rows)
-    penalty, cor_coef = penalty_for(problem, options)
-    augmentation = make_augmentation(problem, options, stream)
-    experiments = RandomExperiments(augmentation, options.K, keep_coefficients=True)
+    confidences, stream = _check_confidences(conf_level_grid), as_stream(seed)
+    problem = open_problem(X, y, settings, unit_sd=True, rows=RowArguments.among(options))
+    penalty, cor_coef = penalty_for(problem, settings)
+    augmentation = make_augmentation(problem, settings, stream)
+    experiments = RandomExperiments(augmentation, settings.K, keep_coefficients=True)
     experiments.restart(problem.num_variables)
-    tally = Tally(problem.columns.count, options.K, penalty)
+    tally = Tally(problem.columns.count, settings.K, penalty)
     tally.add(1, experiments.votes(1))
     votes = spread(tally.votes[0], tally.columns, problem.columns.count)
     betas, dummy_betas = coefficient_tables(experiments, 1)
@@ -107,7 +91,7 @@ def screen_trex(
     if bootstrap and len(sample):  # on an exact fit no dummy enters, and the vote stands
         centre, radii = _confidence_regions(sample, confidences, R, stream)
         selected, conf_level = _outside(betas, centre, radii, confidences, len(selected))
-    fields = {name: value for name, value in vars(options).items() if name in _ARGUMENTS}
+    fields = {name: value for name, value in vars(settings).items() if name in _ARGUMENTS}
     return ScreenResult(
         **fields | selection_fields(problem, selected) | method_fields(augmentation, cor_coef),
         FDR_estimate=1 / len(selected) if len(selected) else 0.0,

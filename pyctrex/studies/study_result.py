@@ -8,8 +8,8 @@ import numpy as np
 
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.fields import Stamped
-from pyctrex._utils.numerics import FloatArray
-from pyctrex.studies.tables import Row, format_table
+from pyctrex._utils.numerics import Array, FloatArray
+from pyctrex.studies.tables import Row, as_columns, format_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +56,10 @@ class StudyResult(Stamped):
             for row, mean, se in zip(rows, self.mean(name), self.standard_error(name), strict=True):
                 row.update({name: float(mean), f"{name}_se": float(se)})
         return rows
+
+    def table(self) -> dict[str, Array]:
+        """Return `rows` as named columns."""
+        return as_columns(self.rows())
 
     def __repr__(self) -> str:
         return format_table(self.rows())

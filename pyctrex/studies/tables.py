@@ -8,7 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyctrex._utils.display import align
+from pyctrex._utils.numerics import Array
 from pyctrex._utils.version import __version__
 from pyctrex.io.records import write_csv
 
@@ -60,6 +63,15 @@ def format_table(rows: Sequence[Mapping[str, Any]]) -> str:
     columns = _columns(rows)
     lines = [columns, *([_text(row.get(name)) for name in columns] for row in rows)]
     return "\n".join(align(lines))
+
+
+def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """Return rows as named columns. Anything but scalars is kept as it is, in an object array."""
+    cells = {name: [row.get(name) for row in rows] for name in _columns(rows)}
+    return {
+        name: np.array(own) if all(map(np.isscalar, own)) else np.fromiter(own, object)
+        for name, own in cells.items()
+    }
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -143,6 +143,7 @@ def random_experiments(
     intercept: bool = False,
     standardize: bool = True,
     dummy_coef: bool = False,
+    n_jobs: int | None = None,
     parallel_process: bool = False,
     parallel_max_cores: int | None = None,
     seed: Seed = None,
