@@ -19,8 +19,6 @@ from benchmarks.jobs import scene
 from benchmarks.speed import CASES, Case
 from benchmarks.timing import save
 from pyctrex._engine.dummies.lazy import LazyDummies
-from pyctrex._engine.dummies.projected import ProjectedDummies
-from pyctrex._engine.predictors.corridor import LongPathPredictors
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.predictors.storage import DenseStorage
 from pyctrex._engine.solver import Solver
@@ -32,12 +30,10 @@ STAGES: dict[str, list[tuple[type, str]]] = {
     "screening": [
         (ScreenedPredictors, "trunk"),
         (ScreenedPredictors, "reveal"),
-        (LongPathPredictors, "reveal"),
     ],
     "dummies": [
         (LazyDummies, "follow"),
         (LazyDummies, "reveal"),
-        *((ProjectedDummies, name) for name in ("race", "reveal", "turn")),
     ],
     "solver": [(Solver, "move"), (Solver, "turn")],
 }

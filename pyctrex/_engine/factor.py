@@ -71,19 +71,12 @@ class Factor:
         self.triangle[lanes, place, :top] = coordinates
         self.triangle[lanes, place, place] = lengths
         self.phases[lanes, place] = phases
-        self.extend(lanes, ids, rest, slope, direction)
-        return added
-
-    def extend(
-        self, lanes: IntArray, ids: IntArray, units: Array, slope: Array, direction: Array
-    ) -> None:
-        """Add a vector to Q and its entry to z, which is all that the path of LARS needs."""
-        place = self.size[lanes]
-        direction[lanes] += slope[:, None] * units
-        self.basis[lanes, place] = units
+        direction[lanes] += slope[:, None] * rest
+        self.basis[lanes, place] = rest
         self.ids[lanes, place] = ids
         self.slope[lanes, place] = slope
         self.size[lanes] = place + 1
+        return added
 
     def _orthogonalise(
         self, lanes: IntArray, columns: Array, top: int

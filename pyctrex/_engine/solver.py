@@ -70,16 +70,6 @@ class Source(Protocol):
         """
 
 
-class Projected(Source, Protocol):
-    """A source whose columns never join a pool. It races them, and lets them enter, by itself."""
-
-    def race(self, step: Step) -> None:
-        """Shorten the step to where the first known column catches up."""
-
-    def turn(self, turning: BoolArray, solver: "Solver") -> None:
-        """Follow the solver's turn, and let a column that has reached C enter in other lanes."""
-
-
 class Solver:
     """LARS and lasso paths over a pool of columns that sources add to.
 
@@ -113,11 +103,6 @@ class Solver:
         self.dummies = np.zeros(lanes, np.intp)
         self.leaving = np.full(lanes, -1)
         self._pools: list[Pool] = [self.shared, self.own] if sources else [self.shared]
-        self._projected: Projected | None = None
-
-    def hand_over(self, predictors: Source, dummies: Projected) -> None:
-        """Go on with other sources. The ``dummies`` have taken over the lanes' own pool."""
-        self.sources, self._projected, self._pools = (predictors, dummies), dummies, [self.shared]
 
     def active(self, lane: int) -> IntArray:
         """Return a lane's active columns in order of entry."""
@@ -138,8 +123,6 @@ class Solver:
         drops = self._limit_by_drops(step, moving) if settings.lasso else []
         for pool in self._pools:
             self._race(pool, step)
-        if self._projected is not None:
-            self._projected.race(step)
         for source in self.sources:
             source.reveal(step, self)
 
@@ -192,8 +175,6 @@ class Solver:
             self._enter_tied(ties, ranks_within(ties.lanes))
         elif len(ties.lanes):
             self.enter(ties)
-        if self._projected is not None:
-            self._projected.turn(entering, self)
 
     def _enter_tied(self, ties: Ties, ranks: IntArray) -> None:
         for rank in range(ranks.max() + 1):

@@ -225,19 +225,6 @@ class SharedPool(Pool):
         self._widen(correlation, slope, 1.0)
         step.meet(correlation, slope)
 
-    def narrow(self, ids: IntArray) -> IntArray:
-        """Keep only ``ids`` and the closed columns; return those of ``ids`` that are not held.
-
-        The lanes get a store of their own for that.
-        """
-        held = self._store.ids
-        keep = np.isin(held, ids) | (self.open == 0).any(axis=0)
-        self._store = ColumnStore(self._store.columns[keep], held[keep])
-        self.correlation, self.slope, self.open = (
-            values.compress(keep, axis=1) for values in (self.correlation, self.slope, self.open)
-        )
-        return np.setdiff1d(ids, held)
-
     def close(self, lanes: IntArray, ids: IntArray) -> None:
         """Take the same columns out of the race in all of ``lanes``."""
         order = np.argsort(self._store.ids)

@@ -5,9 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._engine.dummies.caps import real_reach
-from pyctrex._engine.dummies.lazy import LazyDummies
-from pyctrex._engine.dummies.projected import ProjectedDummies, can_project
-from pyctrex._engine.predictors.corridor import LongPathPredictors
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.solver import Solver
 from pyctrex._engine.trunk import Trunk
@@ -18,7 +15,6 @@ from pyctrex.selector.dummies.augmentation import Augmentation, AugmentedDesign
 # has met a dummy. Over a large X it goes further, so that its one pass also serves the experiments.
 _TRUNK_TAIL = 10.0
 _LARGE_TRUNK_TAIL = 30.0
-_LONG = 25_000  # numbers in a path's active columns, from which on projected dummies are quicker
 
 
 class Stop(NamedTuple):
@@ -44,7 +40,6 @@ class RandomExperiments:
         self, augmentation: Augmentation, count: int, keep_coefficients: bool = False
     ) -> None:
         self.augmentation, self.count, self._keep = augmentation, count, keep_coefficients
-        self._long = _LONG * count / augmentation.problem.columns.num_rows  # active columns in all
         self._predictors: ScreenedPredictors | None = None
         self._solver: Solver | None = None
 
@@ -63,7 +58,6 @@ class RandomExperiments:
         self._steps = self._departures.steps
         self._stops: list[list[Stop]] = [[] for _ in range(self.count)]
         self._reached = np.zeros(self.count, np.intp)
-        self._short = True
 
     @property
     def solver(self) -> Solver:
@@ -90,17 +84,8 @@ class RandomExperiments:
             slowest = int(self._reached[live].min())
             if slowest >= T:
                 break
-            if self._short and slowest and self.solver.factor.size.sum() >= self._long:
-                self._go_long()
             # A step costs about the same for one lane as for all, so quick lanes run ahead.
             self._step(live & (self._reached <= slowest + min(3 * slowest, 3 + slowest // 4)))
-
-    def _go_long(self) -> None:
-        """Change to the sources that suit a long path, where they apply."""
-        design, dummies, solver, self._short = self.design, self.design.dummies, self.solver, False
-        if isinstance(dummies, LazyDummies) and not self._keep and can_project(dummies, solver):
-            predictors = LongPathPredictors(design.predictors)
-            solver.hand_over(predictors, ProjectedDummies(dummies, self._trunk, solver))
 
     def _step(self, moving: BoolArray) -> None:
         solver = self.solver

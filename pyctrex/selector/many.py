@@ -1,40 +1,32 @@
 """Select for many responses at once."""
 
 import copy
-import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pyctrex._engine.predictors.columns import StandardColumns
-from pyctrex._engine.predictors.relay import share_passes
 from pyctrex._utils.inputs import MatrixLike, as_numeric, check_rows
 from pyctrex._utils.numerics import Array, spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
-from pyctrex._utils.workers import blas_threads
 from pyctrex.problem.opening import open_source
 from pyctrex.problem.regression import open_problems
 from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.api import ctrex_options, shows_options, trex
-from pyctrex.selector.dummies.augmentation import why_explicit
 from pyctrex.selector.options import Options
 from pyctrex.selector.results import TRexResult
 from pyctrex.selector.selection import penalty_for, select
 
 _MAX_PRODUCTS = 2**25  # of responses with columns, in one pass over X
-_MAX_GROUP = 12  # responses in progress at a time; more cost memory, and save next to no passes
-_MAX_THREADS = 4  # more would mostly wait for Python's interpreter lock
 
 
 @shows_options(trex, ctrex_options)
 def trex_many(
     X: MatrixLike, Y: MatrixLike, tFDR: float = 0.2, *, seed: Seed = None, **options: Any
 ) -> list[TRexResult]:
-    """Run `trex` for each column of Y, sharing the passes over X.
+    """Run `trex` for each column of Y, sharing the first pass over X.
 
     The target holds for each response by itself. The union of the lists has no such control: true
     columns recur in it while false ones add up, so with ten responses its FDR can be twice the
@@ -70,30 +62,17 @@ def trex_many(
     responses = _check_responses(Y, source.storage.shape)
     streams, quiet = _streams(seed, len(responses)), replace(settings, verbose=False)
     results: list[TRexResult] = []
-    penalised, size = None, math.prod(source.storage.shape)
 
     with progress_bar(settings.verbose, total=len(responses), label="Responses") as bar:
         for batch in spans(len(responses), max(_MAX_PRODUCTS // source.storage.shape[1], 8)):
             problems = open_problems(source, responses[batch], settings, unit_sd=True)
-            penalised = penalised or penalty_for(problems[0], settings)
-
-            def run(job: Any, columns: StandardColumns, penalised: Any = penalised) -> TRexResult:
-                problem, stream = job
-                result = select(replace(problem, columns=columns), quiet, stream, penalised)
+            shared = penalty_for(problems[0], settings)
+            for problem, stream in zip(problems, streams[batch], strict=True):
+                # A penalty belongs to the columns, which a response may see in its own way.
+                alike = problem.columns is problems[0].columns
+                penalised = shared if alike else penalty_for(problem, settings)
+                results.append(select(problem, quiet, stream, penalised))
                 bar.update()
-                return result
-
-            jobs = list(zip(problems, streams[batch], strict=True))
-            # Explicit dummies are too large to hold for several responses at once.
-            explicit = any(
-                problem.shaped_by or why_explicit(problem, settings, stream)
-                for problem, stream in jobs
-            )
-            # A penalty learns its groups as it goes, which only one response may do at a time.
-            threads = 1 if penalised[0] else min(blas_threads(size), _MAX_THREADS)
-            for group in spans(len(jobs), 1 if explicit else _MAX_GROUP):
-                tasks = [partial(run, job) for job in jobs[group]]
-                results += share_passes(problems[0].columns, tasks, threads)
     return results
 
 

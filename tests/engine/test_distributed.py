@@ -3,8 +3,6 @@ import numpy as np
 import pytest
 
 import pyctrex as px
-from pyctrex._engine.predictors import corridor, screened
-from pyctrex.selector import experiments
 
 da = pytest.importorskip("dask.array", reason="needs the extra 'dask'")
 distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
@@ -96,14 +94,3 @@ def test_audit_on_a_cluster(make_data, client):
         assert px.audit(X, y, **options).summary() == expected
     assert stream.data
     assert px.audit(da.from_array(X, (-1, 50)), y, **options).summary() == expected
-
-
-@pytest.mark.usefixtures("client")
-def test_corridors_on_a_cluster(make_data, monkeypatch, assert_same_run):
-    X, y = make_data(60, 900, rho=0.8)
-    monkeypatch.setattr(screened, "_SMALL", 0)
-    monkeypatch.setattr(experiments, "_LONG", 0)
-    expected = px.trex(X, y, 0.5, K=4, seed=1)
-    monkeypatch.setattr(corridor, "_CROWD", -1)
-    assert_same_run(px.trex(da.from_array(X, (-1, 300)), y, 0.5, K=4, seed=1), expected)
-    assert expected.T_stop > 3

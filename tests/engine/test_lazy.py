@@ -10,15 +10,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyctrex as px
-from pyctrex._engine.dummies import caps, projected
+from pyctrex._engine.dummies import caps
 from pyctrex._engine.dummies.explicit import COMPLEX, REAL, Departures, draw_dummies
-from pyctrex._engine.dummies.hidden import Tickets
-from pyctrex._engine.dummies.lazy import LazyDummies
+from pyctrex._engine.dummies.lazy import LazyDummies, Tickets
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.step import Step
 from pyctrex._utils.numerics import unit_rows
 from pyctrex.problem.opening import open_problem
-from pyctrex.selector import experiments as running
 from pyctrex.selector.dummies import tall
 from pyctrex.selector.dummies.augmentation import PlainAugmentation
 from pyctrex.selector.experiments import RandomExperiments
@@ -123,62 +121,6 @@ def test_a_wrong_cap_mass_would_be_caught(compare, monkeypatch, kind, type, fact
     weight = caps.Sphere.weight
     monkeypatch.setattr(caps.Sphere, "weight", lambda self, edges: factor * weight(self, edges))
     assert compare(kind, type, TYPICAL)[0] < 1e-3
-
-
-class Knots(RandomExperiments):
-    """Keeps no coefficients, but C, ‖r‖ and ‖v‖ where each dummy enters."""
-
-    def _snapshot(self, lane, size):
-        solver, norm = self.solver, np.linalg.norm
-        knot = solver.max_corr[lane], norm(solver.residual[lane]), norm(solver.direction[lane])
-        return super()._snapshot(lane, size)._replace(coefficients=knot)
-
-
-@pytest.fixture
-def knots(make_data, monkeypatch):
-    """For each stop and path: the number of variables, C, ‖r‖ and ‖v‖. Also the experiments."""
-
-    def run(is_complex, dummies, n, p, L, stops):
-        monkeypatch.setattr(running, "_LONG", 8 * n if p > L else 0)  # late, if tickets run out
-        X, y = make_data(n, p, sigma=np.sqrt(n / 24), is_complex=is_complex)
-        problem = open_problem(X, y, Options(), unit_sd=True)
-        augmented = PlainAugmentation(problem, Options(), np.random.default_rng(0))
-        if dummies == "explicit":
-            augmented._store = Outright(is_complex, n)
-        experiments = Knots(augmented, PATHS)
-        experiments.restart(L)
-        rows = [
-            [[(stop.active < p).sum(), *stop.coefficients] for stop in experiments.stops(T)]
-            for T in stops
-        ]
-        return np.round(rows, 9), experiments
-
-    return run
-
-
-def smallest_p_value(ours, theirs):
-    return stats.ks_2samp(ours, theirs, axis=1, method="asymp").pvalue.min()
-
-
-TO_THE_END = 10, 6, 40, (2, 5, 7, 9)
-
-
-@pytest.mark.parametrize("shape", [TYPICAL, SHORT_STEPS, SWITCHING, TO_THE_END], ids=str)
-def test_projected_dummies_give_paths_of_the_same_law(knots, is_complex, shape):
-    ours, experiments = knots(is_complex, "lazy", *shape)
-    assert smallest_p_value(ours, knots(is_complex, "explicit", *shape)[0]) > 3e-4
-    solver, hidden = experiments.solver, experiments.design.dummies.hidden
-    assert isinstance(solver.sources[1], projected.ProjectedDummies)
-    assert (hidden.lazy.mean() < 0.5) == (shape is SWITCHING)
-    products = solver.factor.basis @ solver.factor.basis.conj().transpose(0, 2, 1)
-    active = np.arange(products.shape[1]) < solver.factor.size[:, None]
-    assert_allclose(products, active[:, None] * np.eye(products.shape[1]), atol=1e-9)
-
-
-def test_projected_dummies_that_forget_their_caps_would_be_caught(knots, monkeypatch):
-    monkeypatch.setattr(projected.ProjectedDummies, "_outside_caps", lambda *args: args[3] >= 0)
-    both = (knots(False, dummies, *TYPICAL)[0] for dummies in ("lazy", "explicit"))
-    assert smallest_p_value(*both) < 3e-4
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import pyctrex as px
 from pyctrex._engine.predictors import screen
+from pyctrex._engine.predictors.columns import best
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screen import Anchors
-from pyctrex._engine.predictors.screened import ScreenedPredictors
 
 
 @pytest.mark.usefixtures("screening")
@@ -117,16 +117,23 @@ def test_certificates_allow_for_the_stated_error(make_data, monkeypatch):
     assert sizes.argmax() in source.ask(residual, 0.99 * sizes.max(keepdims=True)).ids
 
 
-@pytest.mark.parametrize("count", [250, 600], ids=["for the batch", "for X"])
-def test_a_question_with_too_many_answers_stays_open(make_data, count):
+def test_a_question_with_too_many_answers_stays_open(make_data):
     X, y = make_data(200, 30_000, 0)
-    columns, y = LocalColumns(X, center=False), y / np.linalg.norm(y)
-    sizes, source = np.abs(columns.products(y[None])[0]), ScreenedPredictors(columns, y)
-    threshold, found, settled = np.sort(sizes)[-count:][:1], set(), False
+    columns, y = LocalColumns(X, center=False), y[None] / np.linalg.norm(y)
+    sizes = np.abs(columns.products(y)[0])
+    source = screen.Screen(columns, Anchors(columns, y, columns.sketch(y)))
+    threshold, found, settled = np.sort(sizes)[-600:][:1], set(), False
     while not settled:
-        _, ids, settled = source._ask(y[None], threshold)
+        ids, settled = source.ask(y, threshold)
         found |= set(ids)
     assert found >= set(np.flatnonzero(sizes >= threshold))
+
+
+@pytest.mark.parametrize("count", [0, 3, 40, 300])
+def test_equal_scores_rank_by_column(count):
+    ids = np.random.default_rng(0).permutation(200)
+    expected = sorted(ids, key=lambda column: (-(column % 7), column))[:count]
+    assert best(ids, ids % 7.0, count).ids.tolist() == expected
 
 
 def test_large_problem_takes_few_passes_and_columns(make_data, reads):

@@ -1,10 +1,7 @@
-import threading
-
 import numpy as np
 import pytest
 
 import pyctrex as px
-from pyctrex._engine.predictors.local import LocalColumns
 
 
 @pytest.fixture
@@ -14,17 +11,11 @@ def data(make_data, is_complex):
     return X, np.column_stack(responses)
 
 
-def test_each_result_is_that_of_trex_in_fewer_passes(data, reads, assert_same_run):
+def test_each_result_is_that_of_trex(data, assert_same_run):
     X, Y = data
-    passes = reads(X, "sketch")
-    results = px.trex_many(X, Y, seed=3, K=10)
-    shared, alone = len(passes), []
-    for k, result in enumerate(results):
+    for k, result in enumerate(px.trex_many(X, Y, seed=3, K=10)):
         assert set(result.selected) >= {3 * k, 3 * k + 1, 3 * k + 2}
-        passes.clear()
         assert_same_run(result, px.trex(X, Y[:, k], seed=3, K=10))
-        alone.append(len(passes))
-    assert shared <= max(alone) < sum(alone)
 
 
 @pytest.mark.parametrize("method", ["trex", "trex+DA+BT", "trex+GVS"])
@@ -33,19 +24,6 @@ def test_r_stream_runs_on_between_responses(make_data, method, assert_same_run):
     Y, stream = np.column_stack([y, y + 1j * X[:, 9]]), px.RRandom(1)
     for k, result in enumerate(px.trex_many(X, Y, seed=px.RRandom(1), K=4, method=method)):
         assert_same_run(result, px.trex(X, Y[:, k], seed=stream, K=4, method=method))
-
-
-def test_an_interruption_leaves_no_thread(data, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    before = set(threading.enumerate())
-    monkeypatch.setattr(LocalColumns, "sketch", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        px.trex_many(*data, verbose=False)
-    for thread in set(threading.enumerate()) - before:
-        thread.join(10)
-        assert not thread.is_alive()
 
 
 def test_bad_responses_are_named(make_data):

@@ -30,34 +30,23 @@ class Space:
         return points
 
 
-class PartialSpace(Space):
-    """A space of a high ``dimension``, of which only the first ``held`` coordinates are held.
+class FoldedSpace(Space):
+    """A space of a high ``dimension``, of which X and y span only the first ``shared`` coordinates.
 
-    One more entry, the last, is the length of a vector's part in all the others.
+    A lane's first j dummies add j directions, which are its next j coordinates. All that matters of
+    the next dummy beyond those is its length there, so that is folded into one more coordinate.
+    This is Bartlett's decomposition. The last entry of `noise` is its length in all that follow.
     """
 
-    def __init__(self, dimension: int, is_complex: bool, held: int) -> None:
-        super().__init__(held + 1, is_complex, center=False)
-        self.dimension = dimension
+    def __init__(self, dimension: int, is_complex: bool, shared: int, num_dummies: int) -> None:
+        super().__init__(shared + num_dummies + 1, is_complex, center=False)
+        self.dimension, self._shared = dimension, shared
 
     def noise(self, rng: np.random.Generator, count: int) -> Array:
         noise, parts = super().noise(rng, count), 1 + self.is_complex
         freedom = parts * (self.dimension - self.num_rows + 1)
         noise[:, -1] = np.sqrt(rng.gamma(freedom / 2, 2 / parts, count))
         return noise
-
-
-class FoldedSpace(PartialSpace):
-    """A space of which X and y span only the first ``shared`` coordinates.
-
-    A lane's first j dummies add j directions, which are its next j coordinates. All that matters of
-    the next dummy beyond those is its length there, so that is folded into one more coordinate.
-    This is Bartlett's decomposition.
-    """
-
-    def __init__(self, dimension: int, is_complex: bool, shared: int, num_dummies: int) -> None:
-        super().__init__(dimension, is_complex, shared + num_dummies)
-        self._shared = shared
 
     def settle(self, points: Array, numbers: IntArray) -> Array:
         places = self._shared + numbers

@@ -35,11 +35,11 @@ class Ranking(NamedTuple):
 
 
 def best(ids: IntArray, scores: FloatArray, count: int) -> Ranking:
-    """Rank the ``count`` highest scores."""
+    """Rank the ``count`` highest scores; of equal ones, the first column comes first."""
     if len(ids) > count:
-        keep = np.argpartition(-scores, count)[:count]
+        keep = scores >= -np.partition(-scores, count)[count]
         ids, scores = ids[keep], scores[keep]
-    order = np.argsort(-scores)
+    order = np.lexsort((ids, -scores))[:count]
     return Ranking(ids[order], scores[order])
 
 

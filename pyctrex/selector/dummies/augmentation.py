@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pyctrex._engine.dummies.explicit import CIRCULAR, REAL, Dummies, StoredDummies, draw_dummies
-from pyctrex._engine.dummies.hidden import MIN_ROWS
-from pyctrex._engine.dummies.lazy import LazyDummies
+from pyctrex._engine.dummies.lazy import MIN_ROWS, LazyDummies
 from pyctrex._engine.dummies.space import Space
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.local import LocalColumns
@@ -76,6 +75,13 @@ def why_explicit(problem: Problem, options: Options, stream: Stream) -> str | No
     return reason or ("dummies='explicit' asks for it" if options.dummies == "explicit" else None)
 
 
+class Store(Protocol):
+    """A maker of dummies that are not lazy."""
+
+    def fill(self, num_experiments: int, count: int, make: Callable[[Array], Columns]) -> Dummies:
+        """Return ``count`` dummies for each experiment. ``make`` turns rows into columns."""
+
+
 @dataclass(frozen=True)
 class DummyStore:
     """Draws explicit dummies for all experiments, once it is clear that they fit in memory."""
@@ -110,20 +116,22 @@ class DummyStore:
 
 
 class PlainAugmentation:
-    """The variables as they are, against dummies with independent entries."""
+    """The variables as they are, against dummies with independent entries or a ``store``'s."""
 
-    def __init__(self, problem: Problem, options: Options, stream: Stream) -> None:
-        self.problem, self._stream = problem, stream
+    def __init__(
+        self, problem: Problem, options: Options, stream: Stream, store: Store | None = None
+    ) -> None:
+        self.problem, self._stream, self._store = problem, stream, store
         columns = problem.columns
         self._omp = options.type == "omp"
         self._lasso = not self._omp and check_path_type(options.type, problem.y.dtype.kind == "c")
         self._predictors = ScreenedPredictors(columns, problem.y, problem.y_sketch)
         # R's selector centres complex dummies only; an intercept centres every column.
         self._center = columns.center and (problem.complex_columns or not problem.unit_sd)
-        law, reason = dummy_law(problem, options), why_explicit(problem, options, stream)
-        self._store = None
-        if reason is not None:
-            self._store = DummyStore(stream, columns.num_rows, law, reason, options.workers)
+        if store is None:
+            law, reason = dummy_law(problem, options), why_explicit(problem, options, stream)
+            if reason is not None:
+                self._store = DummyStore(stream, columns.num_rows, law, reason, options.workers)
 
     def augment(self, num_experiments: int, num_dummies: int) -> AugmentedDesign:
         problem, columns, center = self.problem, self.problem.columns, self._center

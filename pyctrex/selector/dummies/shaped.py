@@ -1,11 +1,10 @@
 """Dummies for rows that are not alike: whatever shapes the null columns shapes the dummies too."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from pyctrex._engine.dummies.explicit import COMPLEX, REAL, StoredDummies
+from pyctrex._engine.dummies.explicit import REAL, StoredDummies
 from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.row_map import group_matrix
 from pyctrex._utils.memory import require_memory
@@ -28,9 +27,8 @@ class ShapedAugmentation(PlainAugmentation):
                 f"dummies='lazy' is not possible with {problem.shaped_by}, as the dummies are not "
                 "spherical then. Use dummies='auto'."
             )
-        super().__init__(problem, replace(options, dummies="auto", dummy_type=COMPLEX), stream)
         store = PermutedDummies if options.dummy_type == PERMUTED else _Gaussian
-        self._store = store(problem, options, stream)  # type: ignore[assignment]
+        super().__init__(problem, options, stream, store(problem, options, stream))
 
 
 class _Gaussian:
