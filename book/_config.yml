@@ -2,11 +2,11 @@ title: pyctrex
 author: The pyctrex developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, results]
+exclude_patterns: [_build, outputs, results]
 
+# _ext/running.py runs the pages.
 execute:
-  execute_notebooks: force
-  timeout: 300
+  execute_notebooks: "off"
   # A warning in a page's output fails a build with -W.
   stderr_output: warn
 
@@ -22,8 +22,8 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     alt_texts: _ext
-    kernels: _ext
     notebooks: _ext
+    running: _ext
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -40,5 +40,3 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
-    nb_execution_show_tb: true
-    nb_merge_streams: true

@@ -33,6 +33,7 @@ parts:
       - file: reference/rows
       - file: reference/cli
       - file: reference/files
+      - file: reference/data
       - file: reference/doa
       - file: reference/studies
       - file: reference/r_compat

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from running import is_case_study, standalone
 from sphinx.application import Sphinx
 from sphinx.directives.code import LiteralIncludeReader
 from sphinx.util import docname_join
@@ -18,7 +19,7 @@ DIRECTIVE = re.compile(
 ROLE = re.compile(r"\{([a-z:]+)\}`([^`]+)`")
 PAGE_LINK = re.compile(r"\[([^\]]+)\]\((?:[\w./]+\.md|(?=#))(?:#[\w-]+)?\)")
 ANCHOR = re.compile(r"^\([\w-]+\)=\n", re.MULTILINE)
-NEEDS_RESULTS = "Run this notebook in the folder `book` of a clone: it reads files in `results/`."
+STORED = " It fetches measured data, and these are the outputs of its last run."
 
 
 def plain_markdown(text: str, app: Sphinx, page: str) -> str:
@@ -69,17 +70,15 @@ def offer_notebook(app: Sphinx, page: str, template: str, context: dict[str, Any
         if cell.cell_type == "markdown":
             cell.source = plain_markdown(cell.source, app, page)
         else:
-            # The first stdout has absorbed the rest, and stderr names this computer's files.
-            printed = [output for output in cell.outputs if output.get("name") == "stdout"]
-            cell.outputs = printed[:1] + [out for out in cell.outputs if "name" not in out]
-    if any(cell.cell_type == "code" and "results/" in cell.source for cell in notebook.cells):
-        notebook.cells.insert(0, nbformat.v4.new_markdown_cell(NEEDS_RESULTS))
+            # stderr names this computer's files.
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     target = Path(app.outdir, "notebooks", f"{page}.ipynb")
     target.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(notebook, target)
+    nbformat.write(standalone(notebook), target)
     url = context["pathto"](f"notebooks/{page}.ipynb", 1)
-    link = f'<p class="notebook"><a href="{url}" download>Download this page as a notebook</a></p>'
-    context["body"] = context["body"].replace("</h1>", f"</h1>\n{link}", 1)
+    link = f'<a href="{url}" download>Download this page as a notebook</a>.'
+    line = f'<p class="notebook">{link}{STORED if is_case_study(notebook) else ""}</p>'
+    context["body"] = context["body"].replace("</h1>", f"</h1>\n{line}", 1)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

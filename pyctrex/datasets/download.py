@@ -6,10 +6,13 @@ path, SHA-256 and licence.
 
 import csv
 import os
+import warnings
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 from urllib.parse import quote
+
+from tqdm import TqdmWarning
 
 from pyctrex._utils.fields import Fields
 
@@ -98,7 +101,9 @@ def originals(
     download_if_missing: bool | None = None,
 ) -> Originals:
     """Return the files that belong in ``subfolder`` of the data folder. See ``Where``."""
-    import pooch
+    # In a notebook without widgets, pooch's import warns of a progress bar that is not used here.
+    with warnings.catch_warnings(action="ignore", category=TqdmWarning):
+        import pooch
 
     named = os.environ.get("PYCTREX_DATA") if data_home is None else None
     home = Path(data_home or named or pooch.os_cache("pyctrex")).expanduser()
