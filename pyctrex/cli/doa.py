@@ -45,6 +45,9 @@ _FLAGS = {
     r"noise='(\w+)'": r"--noise \1",
     r"\b(recording|covariance) as noise\b": r"\1 as --noise",
     r"y - y\.mean\(axis=1, keepdims=True\)": "--remove-offset",
+    r"allow_local=False": "--no-local",
+    r"pyctrex\.find_lines\(y, damped=True\)": "pyctrex lines --damped",
+    r"pyctrex\.find_lines": "pyctrex lines",
     r"set dynamic_range_db": "set --dynamic-range-db",
     r"Geometry takes gains": "--gains takes them",
     r"Give Geometry the gains or the coupling matrix": "Give --gains",
@@ -100,7 +103,8 @@ def _add_array_options(group: Any) -> None:
     geometry.add_argument(
         "--geometry",
         metavar="FILE",
-        help="a row of x, y, z in metres for each sensor; z or y and z may be missing",
+        help="the sensors: a table with x, y, z in metres (or as its names say, such as x_mm), or "
+        "XML of acoular",
     )
     group.add_argument(
         "--speed",
@@ -147,8 +151,11 @@ def _add_data_options(group: Any) -> None:
         "--noise",
         default="white",
         metavar="MODEL",
-        help="white, unequal, diffuse, or a file of source-free samples or their covariance "
-        "(default: %(default)s)",
+        help="white, unequal, diffuse, local, or a file of source-free samples or their "
+        "covariance (default: %(default)s)",
+    )
+    group.add_argument(
+        "--no-local", action="store_true", help="never take the noise for local unasked"
     )
     group.add_argument("--remove-offset", action="store_true", help="subtract each channel's mean")
     group.add_argument(
@@ -215,6 +222,8 @@ def _estimate(args: argparse.Namespace, inputs: "Inputs") -> "DOAResult | DOASer
     target: Any = (
         array.at(args.frequency) if isinstance(array, doa.Geometry) and band is None else array
     )
+    if band is None:
+        options["allow_local"] = not args.no_local
     if args.window is not None:
         options |= {"window": args.window, "step": args.step, "rate": args.rate}
         return doa.estimate_many(y, target, args.fdr, **options)

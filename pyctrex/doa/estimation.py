@@ -1,13 +1,14 @@
 """`estimate`: check the arguments, run a method, and assemble the result."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.checks import check_choice
+from pyctrex._utils.checks import check_choice, check_flag
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import squared_norms
+from pyctrex._utils.numerics import IntArray, squared_norms
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
 from pyctrex.doa.data.noise_models import NoiseLike, check_noise
@@ -17,7 +18,7 @@ from pyctrex.doa.report.diagnosis import diagnose
 from pyctrex.doa.report.result import DOAResult
 from pyctrex.doa.search.gridless import find_sources
 from pyctrex.doa.search.on_grid import select_on_grid
-from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.problem import ArrayProblem, problems_of
 from pyctrex.problem.assumptions import AssumptionWarning
 
 METHODS = ("gridless", "paper")
@@ -34,6 +35,7 @@ def estimate(
     dynamic_range_db: float | None = None,
     K: int = 20,
     seed: Seed = None,
+    allow_local: bool = True,
 ) -> DOAResult:
     """Find the directions of narrowband sources, with a target false discovery rate.
 
@@ -47,10 +49,11 @@ def estimate(
     array : ULA, LinearArray, CustomArray or Geometry(...).at(frequency)
     tFDR : float, default 0.1
         The target for the expected share of false sources among those reported.
-    noise : {"white", "unequal", "diffuse"}, array_like or Covariance, default "white"
+    noise : {"white", "unequal", "diffuse", "local"}, array_like or Covariance, default "white"
         "white" noise is independent between sensors and equally strong on each. "unequal" noise
         differs in strength, and takes 8 snapshots or more. "diffuse" noise comes from all sides,
-        on top of white noise. Any other noise is given by a source-free recording of shape
+        on top of white noise. "local" noise is shared by close sensors only, outweighs the sources,
+        and takes 10 M snapshots. Any other noise is given by a source-free recording of shape
         (M, snapshots), its `Covariance`, or an exact (M, M) covariance; its scale does not matter.
     method : {"gridless", "paper"}, default "gridless"
         "gridless" fits directions off any grid. Its FDR control rests on simulation.
@@ -65,6 +68,9 @@ def estimate(
         The number of random experiments.
     seed : int or numpy.random.Generator, optional
         For the dummies.
+    allow_local : bool, default True
+        On 24 sensors or more, take "white" or "unequal" noise for "local" if it plainly is, and
+        warn of that.
 
     Returns
     -------
@@ -104,11 +110,12 @@ def estimate(
     sensors = manifold_of(array).num_sensors
     data, is_vector = check_snapshots(y, sensors)
     search = Search.checked(tFDR, K, dynamic_range_db)
-    problem = ArrayProblem(data, array, check_noise(noise, sensors))
+    model = check_noise(noise, sensors, check_flag("allow_local", allow_local))
+    problems = problems_of(data, array, model)
     if check_choice("method", method, METHODS) == "paper":
-        result = _locate_on_grid(problem, search._replace(method=method), grid, seed)
+        result = _locate_on_grid(next(problems)[1], search._replace(method=method), grid, seed)
     elif grid is None:
-        [result] = locate(problem, search, as_generator(seed))
+        [result] = locate(problems, search, as_generator(seed))
     else:
         raise ValueError("grid is for method='paper' only; the gridless method takes none.")
     for note in result.notes:
@@ -116,14 +123,22 @@ def estimate(
     return replace(result, amplitudes=result.amplitudes[:, 0]) if is_vector else result
 
 
-def locate(problem: ArrayProblem, search: Search, rng: np.random.Generator) -> list[DOAResult]:
-    """Run the gridless method, and return each cell's result. Nothing is warned of yet."""
+def locate(
+    problems: Iterable[tuple[IntArray, ArrayProblem]], search: Search, rng: np.random.Generator
+) -> list[DOAResult]:
+    """Run the gridless method, and return each cell's result. Nothing is warned of yet.
+
+    Every problem gets the same dummies, those that `rng` gives next.
+    """
     results: dict[int, DOAResult] = {}
-    fitter, test = problem.fitter, problem.test
-    for fit, covariance in find_sources(fitter, test, search.target, search.K, rng):
-        sources = Sources.of_fit(fit, covariance, problem)
-        notes = list(diagnose(fit, problem, search.risk))
-        results.update(zip(fit.cells, results_of(sources, notes, problem, search), strict=True))
+    start = rng.bit_generator.state
+    for cells, problem in problems:
+        rng.bit_generator.state = start
+        for fit, covariance, is_degenerate in find_sources(problem, search.target, search.K, rng):
+            sources = Sources.of_fit(fit, covariance, problem)
+            notes = list(diagnose(fit, is_degenerate, problem, search.risk))
+            found = results_of(sources, notes, problem, search)
+            results.update(zip(cells[fit.cells], found, strict=True))
     return [results[cell] for cell in range(len(results))]
 
 

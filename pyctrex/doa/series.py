@@ -1,8 +1,9 @@
 """`estimate_many`: many cells or time windows in one call."""
 
+import copy
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.checks import check_flag, check_int, check_real
+from pyctrex._utils.checks import check_flag, check_jobs, check_real
 from pyctrex._utils.inputs import as_numeric, require_finite, warn
-from pyctrex._utils.numerics import Array, FloatArray, spans
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans
 from pyctrex._utils.progress import progress_bar
-from pyctrex._utils.seeds import Seed, as_generator, split
+from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.doa.arrays.geometry import Geometry
 from pyctrex.doa.arrays.sensors import SensorArray, manifold_of, real_vector
 from pyctrex.doa.data.bands import Splitter
@@ -24,7 +25,7 @@ from pyctrex.doa.data.snapshots import Covariance, Snapshots, check_channels
 from pyctrex.doa.estimation import locate
 from pyctrex.doa.report.assembly import Search
 from pyctrex.doa.report.result import DOAResult, DOASeries, plural
-from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.problem import ArrayProblem, problems_of
 from pyctrex.doa.search.pvalues import RISK
 from pyctrex.doa.search.source_path import search_width
 from pyctrex.problem.assumptions import AssumptionWarning
@@ -32,6 +33,8 @@ from pyctrex.problem.assumptions import AssumptionWarning
 # The cells of a batch advance together. Its arrays hold about this many numbers at most.
 BATCH_NUMBERS = 2**19
 MAX_BATCH = 1000
+
+Problems = Iterator[tuple[IntArray, ArrayProblem]]
 
 
 def estimate_many(
@@ -51,12 +54,13 @@ def estimate_many(
     seed: Seed = None,
     n_jobs: int | None = None,
     verbose: bool = True,
+    allow_local: bool = True,
 ) -> DOASeries:
     """Find directions in each of many cells, such as a radar's range bins or windows of time.
 
-    Each cell is treated as by `estimate`, or with `band` as by `estimate_wideband`, but small
-    cells run many times faster than in a loop. The target holds for each cell by itself: where
-    most cells are empty, the share of false rows in the whole table can be higher.
+    Each cell gets the sources that `estimate`, or with `band` `estimate_wideband`, gives it with
+    the same seed, but small cells run many times faster than in a loop. The target holds for each
+    cell by itself: where most cells are empty, the share of false rows can be higher.
 
     Parameters
     ----------
@@ -72,7 +76,7 @@ def estimate_many(
         For the table and the plot.
     rate, band, carrier
         As in `estimate_wideband`.
-    noise, dynamic_range_db, K, seed
+    noise, dynamic_range_db, K, seed, allow_local
         As in `estimate`. Measured noise holds for all cells, up to its scale.
     n_jobs : int, optional
         The number of worker processes; -1 for all cores. The default is one, or whatever an
@@ -105,12 +109,13 @@ def estimate_many(
     >>> series.counts, series.table()["angle"].round()
     (array([1, 1, 1]), array([10., 20., 30.]))
     """
-    from joblib import Parallel, delayed
+    from joblib import delayed
+
+    from pyctrex._utils.jobs import run_jobs
 
     search = Search.checked(tFDR, K, dynamic_range_db)
-    if n_jobs is not None and check_int("n_jobs", n_jobs, -1) == 0:
-        raise ValueError("n_jobs must be a positive number of workers, or -1 for all cores.")
-    prepare = _preparer(array, rate, band, carrier, noise)
+    n_jobs = check_jobs(n_jobs)
+    prepare = _preparer(array, rate, band, carrier, noise, check_flag("allow_local", allow_local))
     stack: Array | list[Covariance]
     if window is not None:
         stack, moments = _windows(cells, array.num_sensors, window, step, rate)
@@ -124,23 +129,21 @@ def estimate_many(
 
     search = search._replace(risk=RISK / len(stack))
     batches = spans(len(stack), 1 if isinstance(array, Geometry) else _batch_size(stack, array, K))
-    streams = split(as_generator(seed), len(batches))
-    tasks = (
-        delayed(_run)(prepare, stack[batch], search, rng)
-        for batch, rng in zip(batches, streams, strict=True)
-    )
+    rng = as_generator(seed)
+    tasks = (delayed(_run)(prepare, stack[batch], search, copy.deepcopy(rng)) for batch in batches)
     results: list[DOAResult] = []
     show = check_flag("verbose", verbose)
     with progress_bar(show, total=len(stack), label="Directions", unit="cell") as bar:
-        for found in Parallel(n_jobs, return_as="generator")(tasks):
+        for found in run_jobs(tasks, n_jobs):
             results += found
             bar.update(len(found))
+    rng.random()  # the batches drew from copies, and a caller's generator must move on
     _warn_once_each(results)
     return DOASeries(tuple(results), moments)
 
 
 def _run(
-    prepare: Callable[[Any], ArrayProblem], batch: Any, search: Search, rng: np.random.Generator
+    prepare: Callable[[Any], Problems], batch: Any, search: Search, rng: np.random.Generator
 ) -> list[DOAResult]:
     results = locate(prepare(batch), search, rng)
     if isinstance(batch, list) or batch.ndim == 2:
@@ -149,24 +152,31 @@ def _run(
 
 
 def _preparer(
-    array: Any, rate: Any, band: Sequence[float] | None, carrier: float, noise: NoiseLike
-) -> Callable[[Any], ArrayProblem]:
+    array: Any,
+    rate: Any,
+    band: Sequence[float] | None,
+    carrier: float,
+    noise: NoiseLike,
+    allow_local: bool,
+) -> Callable[[Any], Problems]:
     """Check the array and the noise, and return what turns a batch of cells into a problem."""
     if band is not None:
         return partial(_wideband, Splitter(array, rate, band, carrier, noise))
     if isinstance(array, Geometry):
         raise TypeError("A Geometry needs a rate and a band, or else pass geometry.at(frequency).")
-    return partial(_narrowband, array, check_noise(noise, manifold_of(array).num_sensors))
+    return partial(
+        _narrowband, array, check_noise(noise, manifold_of(array).num_sensors, allow_local)
+    )
 
 
-def _narrowband(array: SensorArray, noise: Noise, batch: Array | list[Covariance]) -> ArrayProblem:
+def _narrowband(array: SensorArray, noise: Noise, batch: Array | list[Covariance]) -> Problems:
     if isinstance(batch, list):
-        return ArrayProblem(Snapshots.of_covariances(batch), array, noise)
-    return ArrayProblem(Snapshots.of_values(np.atleast_3d(batch)), array, noise)
+        return problems_of(Snapshots.of_covariances(batch), array, noise)
+    return problems_of(Snapshots.of_values(np.atleast_3d(batch)), array, noise)
 
 
-def _wideband(splitter: Splitter, batch: Array) -> ArrayProblem:
-    return ArrayProblem(*splitter.split(batch[0]))
+def _wideband(splitter: Splitter, batch: Array) -> Problems:
+    return problems_of(*splitter.split(batch[0]))
 
 
 def _batch_size(stack: Array | list[Covariance], array: SensorArray, K: int) -> int:

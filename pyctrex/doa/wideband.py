@@ -15,7 +15,7 @@ from pyctrex.doa.data.snapshots import (
 from pyctrex.doa.estimation import locate
 from pyctrex.doa.report.assembly import Search
 from pyctrex.doa.report.result import DOAResult
-from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.problem import problems_of
 from pyctrex.problem.assumptions import AssumptionWarning
 
 
@@ -85,7 +85,7 @@ def estimate_wideband(
     search = Search.checked(tFDR, K, dynamic_range_db)
     splitter = Splitter(geometry, rate, band, carrier, noise)
     bands = splitter.split(check_channels("signals", signals, geometry.num_sensors))
-    [result] = locate(ArrayProblem(*bands), search, as_generator(seed))
+    [result] = locate(problems_of(*bands), search, as_generator(seed))
     for note in result.notes:
         warn(note, AssumptionWarning)
     return result

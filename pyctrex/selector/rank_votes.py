@@ -2,7 +2,8 @@
 
 All that matters of a dummy is its p-value, and those of dummies are uniform on (0, 1). In an
 experiment, a rank is active at T dummies if its p-value is below the T-th lowest of the L dummies'.
-Only the lowest few are drawn, so the cost does not grow with L.
+Only the lowest few are drawn, so the cost does not grow with L. All cells share the
+draws, so that each gets the answer that it would get alone.
 
 The rule is that of `pyctrex.selector.calibration.calibrate`, and a test holds the two together.
 As the variables are few and ordered, all T can be taken at once here.
@@ -46,7 +47,7 @@ def count_sources(
     dummies, first = _choose_dummies(hazards, variables, blocks, target, K, rng)
     stops = np.minimum(np.ceil(target * blocks * lengths).astype(int) + 1, dummies)
     waiting = np.maximum(dummies[:, None] - np.arange(1, stops.max()), 1)
-    gaps = rng.standard_exponential((*waiting.shape, K)) / waiting[..., None]
+    gaps = rng.standard_exponential((waiting.shape[1], K)) / waiting[..., None]
     bars = np.concatenate([first[:, None], gaps], axis=1).cumsum(axis=1)
     fdp, sizes = _estimate_fdp(hazards, bars, variables, dummies, voting_levels(K))
     meets = fdp <= target + ROUNDING
@@ -69,11 +70,11 @@ def _choose_dummies(
     levels = voting_levels(K)
     level = levels[[max(int(np.searchsorted(levels, 0.75 + EPS)) - 1, 0)]]
     dummies, first = variables.copy(), np.empty((len(hazards), K))
-    cells = np.arange(len(hazards))
+    cells, draws = np.arange(len(hazards)), rng.standard_exponential((blocks, 1, K))
     for start in range(0, blocks, SLAB):
         multiples = np.arange(start, min(start + SLAB, blocks)) + 1
         tried = variables[cells, None] * multiples
-        bars = rng.standard_exponential((*tried.shape, 1, K)) / tried[..., None, None]
+        bars = draws[multiples - 1] / tried[..., None, None]
         fdp, _ = _estimate_fdp(hazards[cells, None], bars, variables[cells, None], tried, level)
         ends = (fdp[..., 0, 0] <= target + ROUNDING) | (multiples == blocks)
         chosen = np.arange(len(cells)), ends.argmax(axis=1)

@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 
 from benchmarks.doa_arrays import FIELDS, draw_field, field_trial
 from benchmarks.doa_scenes import circular
-from pyctrex import doa
+from pyctrex import AssumptionWarning, doa
+from pyctrex._utils.inputs import quiet as silenced
 
 pytestmark = pytest.mark.filterwarnings("error")
 ARRAY = doa.ULA(8)
@@ -39,7 +40,7 @@ def test_named_noise_keeps_the_target(field):
 )
 def test_other_noise_warns_with_cause_and_remedy(field, sources, words):
     y, array, *_ = draw_field(np.random.default_rng(1), field, sources, False)
-    with pytest.warns(UserWarning, match=words) as caught:
+    with pytest.warns(AssumptionWarning, match=words) as caught:
         result = doa.estimate(y, array, seed=1)
     assert caught[0].filename == __file__
     assert result.notes == (str(caught[0].message),)
@@ -87,7 +88,7 @@ def test_a_covariance_stands_for_its_snapshots(snapshots, scale):
 @pytest.mark.parametrize("noise", ["white", "unequal", "diffuse"])
 def test_a_dead_channel_is_left_out_and_named(noise):
     y = scene(np.random.default_rng(1), 8, 50) * (np.arange(8) != 5)[:, None]
-    with pytest.warns(UserWarning, match="no signal on channel 5"):
+    with pytest.warns(AssumptionWarning, match="no signal on channel 5"):
         result = doa.estimate(y, ARRAY, noise=noise, seed=1)
     assert result.angles == pytest.approx([-20, 35], abs=0.3)
 
@@ -102,14 +103,77 @@ def test_data_that_fit_no_direction_are_not_called_noise(fault, snapshots):
         y, array = y * np.exp(2j * np.pi * rng.random((16, 1))), doa.ULA(16)
     else:
         array = doa.ULA(16, 0.06)
-    with pytest.warns(UserWarning, match="do not fit the array"):
+    with pytest.warns(AssumptionWarning, match="do not fit the array"):
         result = doa.estimate(y, array, seed=1)
     assert "random dummies" not in result.summary()
 
 
+def bright_sky(seed, snapshots, correlation=0.6):
+    """Return noise on 32 sensors that is AR(1) from each to the next."""
+    root = np.linalg.cholesky(correlation ** np.abs(np.subtract.outer(*[np.arange(32)] * 2)))
+    return root @ circular(np.random.default_rng(seed), (32, snapshots))
+
+
+@pytest.mark.parametrize("snapshots", [320, 3000])
+@silenced()
+def test_local_noise_makes_no_sources_and_shows_a_faint_one(snapshots):
+    array, false = doa.ULA(32), 0
+    for seed in range(5):
+        y = bright_sky(seed, snapshots)
+        false += doa.estimate(y, array, noise="local", seed=1).angles.size
+        y += 1.0 * array.steering([40]) @ circular(np.random.default_rng(9), (1, snapshots))
+        result = doa.estimate(y, array, noise="local", seed=1)
+        assert result.noise == "local"
+        assert np.abs(result.angles - 40).min() < 1
+        false += result.angles.size - 1
+    assert false <= 1
+
+
+@silenced()
+@pytest.mark.parametrize("noise", ["white", "unequal"])
+def test_local_noise_is_taken_with_a_warning_or_refused(noise):
+    y, array = bright_sky(1, 320, 0.5), doa.ULA(32)
+    taken, refused = (
+        doa.estimate(y, array, noise=noise, seed=1, allow_local=x) for x in (True, False)
+    )
+    assert (taken.noise, taken.angles.size, refused.noise) == ("local", 0, noise)
+    assert "may be false" in taken.notes[0]
+    assert any("false" in note for note in refused.notes)
+
+
+@silenced()
+def test_noise_that_reaches_far_is_not_taken_for_local():
+    result = doa.estimate(bright_sky(1, 320, 0.95), doa.ULA(32), noise="local", seed=1)
+    assert result.noise == "white"
+    assert "not local" in result.notes[0]
+
+
+@pytest.mark.parametrize("kind", ["varying", "steady", "one snapshot"])
+def test_the_scale_of_a_noise_recording_with_an_offset_does_not_matter(kind):
+    rng, offset = np.random.default_rng(1), 30 + 30j
+    signal = {"varying": circular(rng, (1, 50)), "steady": np.ones((1, 50)), "one snapshot": [[3]]}
+    angle = 0 if kind == "varying" else 25  # one that varies is told even from the offset
+    y = 9 * ARRAY.steering([angle]) @ signal[kind]
+    y, quiet = y + circular(rng, y.shape) + offset, circular(rng, (8, 2000)) + offset
+    first, *others = (
+        doa.estimate(y, ARRAY, noise=scale * quiet, seed=1).angles
+        for scale in (1, 2, 1e-200, 1e200)
+    )
+    assert first == pytest.approx([angle], abs=0.7)
+    np.testing.assert_allclose(others, [first] * 3, atol=1e-6)
+
+
+def test_a_complex_noise_covariance_is_whitened():
+    rng = np.random.default_rng(1)
+    root = np.eye(8) + 0.5 * circular(rng, (8, 8))
+    y = 9 * ARRAY.steering([25]) @ circular(rng, (1, 200)) + root @ circular(rng, (8, 200))
+    result = doa.estimate(y, ARRAY, noise=root @ root.conj().T, seed=1)
+    assert result.angles == pytest.approx([25], abs=0.2)
+
+
 def test_coloured_noise_in_a_long_record_warns():
     y = lfilter([1], [1, -0.4], circular(np.random.default_rng(1), 300))
-    with pytest.warns(UserWarning, match="noise is coloured"):
+    with pytest.warns(AssumptionWarning, match="noise is coloured"):
         doa.estimate(y, doa.ULA(300), seed=1)
 
 
@@ -123,6 +187,7 @@ def test_coloured_noise_in_a_long_record_warns():
         (lambda: doa.estimate(doa.Covariance(np.eye(4), 9), ARRAY), "has 8 sensors"),
         (lambda: doa.estimate(np.ones(8), ARRAY, noise="pink"), "'white', 'unequal', 'diffuse'"),
         (lambda: doa.estimate(np.ones(8), ARRAY, noise="unequal"), "at least 8 snapshots"),
+        (lambda: doa.estimate(np.ones(8), ARRAY, noise="local"), "at least 80 snapshots"),
         (lambda: doa.estimate(np.ones(8), ARRAY, noise=np.eye(8, 5)), "at least 10"),
         (lambda: doa.estimate(np.ones(8), ARRAY, noise=np.ones((8, 8))), "singular"),
         (lambda: doa.estimate(np.ones(8), ARRAY, noise=np.ones((50, 8))), r"noise\.T"),

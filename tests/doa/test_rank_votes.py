@@ -15,13 +15,10 @@ class SameDraws:
 
     def __init__(self, rng, p_values, K):
         self.first, self.later = rng.exponential(size=(100, K)), rng.exponential(size=(200, K))
-        self.p_values, self.tried = p_values, 0
+        self.p_values = p_values
 
     def standard_exponential(self, shape):
-        if len(shape) == 3:
-            return self.later[None, : shape[1]]
-        self.tried += shape[1]
-        return self.first[self.tried - shape[1] : self.tried].reshape(shape)
+        return (self.first if len(shape) == 3 else self.later)[: shape[0]].reshape(shape)
 
     def restart(self, num_dummies):
         gaps = np.vstack([self.first[num_dummies // 32 - 1], self.later])
@@ -47,7 +44,6 @@ def test_the_count_is_that_of_the_calibration_loop(target, K):
 
 def test_a_lone_source_needs_to_beat_the_best_dummy_of_every_experiment():
     # At target 0.1 that takes L = 10 p dummies in each of K = 20 experiments.
-    p, cells = 1e-4, 4000
-    rng = np.random.default_rng(1)
-    counts = count_sources(np.full((cells, 1), p), np.ones(cells, int), 32, 0.1, 20, rng)
-    assert counts.mean() == pytest.approx(stats.binom.pmf(0, 320 * 20, p), abs=0.03)
+    p, rng = 1e-4, np.random.default_rng(1)
+    counts = [count_sources(np.array([[p]]), np.array([1]), 32, 0.1, 20, rng) for _ in range(2000)]
+    assert np.mean(counts) == pytest.approx(stats.binom.pmf(0, 320 * 20, p), abs=0.035)

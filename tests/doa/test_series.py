@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 
 from benchmarks import doa_measured
 from benchmarks.doa_scenes import circular
@@ -46,6 +47,65 @@ def test_a_cell_gets_what_it_would_alone(array, snapshots):
         alone = doa.estimate(cell, array, 0.02, seed=1)
         for name in ("angles", "standard_errors", "amplitudes", "power_db"):
             np.testing.assert_allclose(getattr(found, name), getattr(alone, name), rtol=1e-6)
+
+
+def odd_cell(rng, array, snapshots):
+    """Draw weak or strong sources in some kind of noise, perhaps with a dead channel or offset."""
+    count, shape = rng.integers(3), (array.num_sensors, snapshots)
+    waves = array.steering(rng.uniform(-60, 60, count)) @ circular(rng, (count, snapshots))
+    noise = lfilter([1], [1, -rng.choice([0, 0.6])], circular(rng, shape), axis=0)
+    cell = (
+        rng.choice([1, 3, 9]) * waves + noise + rng.choice([0, 0, 5]) * circular(rng, (shape[0], 1))
+    )
+    cell[rng.integers(3)] *= rng.integers(2)
+    return cell
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("sensors", "snapshots", "noise"),
+    [(8, 1, "white"), (8, 9, "unequal"), (8, 9, "diffuse"), (8, 30, None), (24, 240, "white")],
+)
+def test_a_cell_equals_a_call_of_its_own_whatever_the_others_hold(sensors, snapshots, noise):
+    rng, array = np.random.default_rng(1), doa.ULA(sensors)
+    cells = np.array([odd_cell(rng, array, snapshots) for _ in range(200 // sensors)])
+    options = {"noise": noise or 5 + circular(rng, (sensors, 300)), "seed": 1, "tFDR": 0.05}
+    together = doa.estimate_many(cells, array, **options)
+    assert len(set(together.counts)) > 1
+    for cell, found in zip(cells, together, strict=True):
+        alone = doa.estimate(cell, array, **options)
+        assert found.noise == alone.noise
+        assert found.angles == pytest.approx(alone.angles, abs=1e-6)
+        assert set(found.notes) <= set(alone.notes)  # a long series warns with more reserve
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("array", "snapshots"), [(ARRAY, 1), (ARRAY, 20), (doa.Geometry.ring(9, 0.7, 1).at(1), 2)]
+)
+def test_rounding_does_not_change_a_seeded_answer(array, snapshots):
+    rng = np.random.default_rng(1)
+    wave = array.steering([10] if array is ARRAY else [[30, 20]]) * 4.5 / snapshots**0.5
+    cells = wave @ circular(rng, (60, 1, snapshots)) + circular(rng, (60, len(wave), snapshots))
+    rounded = cells * (1 + np.spacing(1.0) * rng.integers(-1, 2, cells.shape))
+    first, second = (doa.estimate_many(x, array, seed=1).table() for x in (cells, rounded))
+    assert 10 < len(first["cell"]) < 50  # so many are on the edge
+    for name, values in first.items():
+        np.testing.assert_allclose(second[name], values, rtol=1e-5, atol=1e-5)
+
+
+def test_a_generator_moves_on():
+    rng = np.random.default_rng(1)
+    doa.estimate_many(CELLS[:2], ARRAY, seed=rng)
+    assert rng.random() != np.random.default_rng(1).random()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_multiprocessing_backend_gives_the_same_table(series, monkeypatch):
+    monkeypatch.setattr(batching, "MAX_BATCH", 200)
+    with joblib.parallel_config(backend="multiprocessing"):
+        table = doa.estimate_many(CELLS, ARRAY, seed=1, n_jobs=2).table()
+    np.testing.assert_allclose(table["angle"], series.table()["angle"])
 
 
 def test_the_table_the_plot_and_the_pickle(series):

@@ -23,8 +23,8 @@ class Geometry(Stamped):
     """Sensors on a line, in a plane or in space, and the speed of the waves that reach them.
 
     A wave of frequency f from the unit direction u reaches position x as exp(+2πi · f · x·u / c).
-    A line tells only the angle from its broadside. A flat array cannot tell its two sides apart,
-    and reports the half-space z ≥ 0.
+    A line tells only the angle from its broadside. An array that is flat, also beside the
+    wavelength, cannot tell its two sides apart, and reports the half-space z ≥ 0.
 
     Parameters
     ----------
@@ -153,7 +153,7 @@ class TunedArray(Stamped, SensorArray):
     def __init__(self, geometry: Geometry, frequency: float) -> None:
         self.geometry = geometry
         self.frequency = check_real("frequency", frequency, 0, strict=True)
-        self.frame = Frame.of(geometry.positions)
+        self.frame = Frame.of(geometry.positions, 2 * np.pi * self.frequency / geometry.speed)
         if geometry.gains is not None:
             self.gains = geometry.gains.reshape(geometry.num_sensors, -1)
         self.label = _label(self.frame)
@@ -212,8 +212,8 @@ class TunedArray(Stamped, SensorArray):
     def unit_vectors(self, angles: FloatArray) -> ComplexArray:
         angles = angles[:, None] if angles.ndim == 1 else angles
         if angles.shape[1] > min(self.frame.rank, 2):
-            wavenumber = 2 * np.pi * self.frequency / self.geometry.speed
-            spherical = WaveManifold(self.geometry.positions, np.array([wavenumber]), 1.0)
+            wavenumbers = np.array([2 * np.pi * self.frequency / self.geometry.speed])
+            spherical = WaveManifold(self.geometry.positions, self.frame, wavenumbers, 1.0)
             waves = spherical.atoms(spherical.from_angles(angles)[None])[0, 0]
         else:
             waves = np.exp(2j * np.pi * self.positions @ self.frame.directions(angles).T)
@@ -222,7 +222,7 @@ class TunedArray(Stamped, SensorArray):
 
     def manifold_over(self, frequencies: FloatArray) -> Manifold:
         wavenumbers = 2 * np.pi * frequencies / self.geometry.speed
-        return WaveManifold(self.geometry.positions, wavenumbers, self.geometry.nearest)
+        return WaveManifold(self.geometry.positions, self.frame, wavenumbers, self.geometry.nearest)
 
     def distances(self, frequencies: FloatArray | None = None) -> FloatArray:
         scales = 1 if frequencies is None else frequencies[:, None, None] / self.frequency

@@ -17,6 +17,9 @@ from pyctrex.doa.arrays.manifolds import GRID_STEP, MIN_POINTS, Manifold, highes
 
 # Sensors are on a line, or in a plane, if their spread off it is below this share of that on it.
 STRAIGHT, FLAT = 1e-4, 0.02
+# It must also be below so many radians of the wave. A source and its mirror image then give over
+# 95% of the same response, as exp(−(2 · 0.11)²) = 0.95.
+MAX_RELIEF = 0.11
 
 
 class Frame(NamedTuple):
@@ -29,19 +32,20 @@ class Frame(NamedTuple):
     rank: int
 
     @classmethod
-    def of(cls, positions: FloatArray) -> "Frame":
-        """Return the frame of (M, 3) positions."""
+    def of(cls, positions: FloatArray, wavenumber: float = 0) -> "Frame":
+        """Return the frame of (M, 3) positions, for a wave of so many radians a metre."""
         centred = positions - positions.mean(axis=0)
         variances, vectors = np.linalg.eigh(centred.T @ centred)
         spreads, axes = np.sqrt(variances[::-1].clip(0)), vectors.T[::-1].copy()
-        if spreads[1] <= STRAIGHT * spreads[0]:
+        is_thin = wavenumber * spreads <= MAX_RELIEF * np.sqrt(len(positions))
+        if is_thin[1] and spreads[1] <= STRAIGHT * spreads[0]:
             along = axes[0] * np.sign(axes[0, np.abs(axes[0]).round(9).argmax()])
             across = np.cross([0, 0, 1], along) if abs(along[2]) < 0.99 else np.eye(3)[0]
             across = across - along * (along @ across)
             across = _forwards(across / np.linalg.norm(across))
             return cls(np.array([along, across, np.cross(along, across)]), 1)
         axes[2] = _forwards(axes[2])
-        return cls(axes, 2 if spreads[2] <= FLAT * spreads[1] else 3)
+        return cls(axes, 2 if is_thin[2] and spreads[2] <= FLAT * spreads[1] else 3)
 
     def directions(self, angles: FloatArray) -> FloatArray:
         """Return unit vectors for (..., 1) angles from broadside or (..., 2) azimuth, elevation."""
@@ -72,12 +76,15 @@ class WaveManifold(Manifold):
     `nearest` range is given, the range follows them.
     """
 
-    def __init__(self, positions: FloatArray, wavenumbers: FloatArray, nearest: float | None):
-        self.frame = Frame.of(positions)
+    def __init__(
+        self, positions: FloatArray, frame: Frame, wavenumbers: FloatArray, nearest: float | None
+    ) -> None:
+        self.frame = frame
         self.num_sensors, self.num_bands = len(positions), len(wavenumbers)
         self.dimension = min(self.frame.rank, 2) + (nearest is not None)
         self._rank, self._nearest = self.frame.rank, nearest
         self._places = (positions - positions.mean(axis=0)) @ self.frame.axes.T
+        self.has_relief = frame.rank == 2 and np.ptp(self._places[:, 2]) * wavenumbers.max() > 1e-6
         self._radii = squared_norms(self._places)[:, None]
         self._turns = 1j * wavenumbers[:, None, None]
         # Grid steps to a unit of each coordinate. A sphere's grid is equally fine everywhere.
@@ -106,6 +113,11 @@ class WaveManifold(Manifold):
         _, stretch, lead = self._paths(points, along)
         sizes = 1 / (stretch * np.linalg.norm(1 / stretch, axis=1, keepdims=True))
         return np.asarray(np.exp(self._turns * lead[:, None]) * sizes[:, None])
+
+    def mirrored(self, points: FloatArray) -> ComplexArray:
+        """Return the `atoms` of the points' mirror images behind a flat array."""
+        across = self._places[:, 2:] * self._units(points)[:, None, :, 2]
+        return np.asarray(self.atoms(points) * np.exp(-2 * self._turns * across[:, None]))
 
     def _conjugates(self, points: FloatArray) -> Array:
         if self.num_bands == 1 or self._nearest is not None:

@@ -68,6 +68,8 @@ class Splitter:
             geometry.num_sensors,
         ):
             self._noise = check_noise(noise, geometry.num_sensors)
+            if self._noise.name == "local":
+                raise ValueError("noise='local' is for one frequency; over a band, try 'diffuse'.")
         else:
             self._noise = check_channels("noise", noise, geometry.num_sensors)
 

@@ -21,34 +21,37 @@ from pyctrex.doa.data.snapshots import (
     Snapshots,
     check_channels,
     check_covariance,
+    normalise,
 )
 from pyctrex.doa.stacks import diagonal
 
 NoiseLike: TypeAlias = str | Covariance | ArrayLike
-MODELS = ("white", "unequal", "diffuse")
+MODELS = ("white", "unequal", "diffuse", "local")
 # With fewer snapshots, a channel's noise cannot be told from its luck.
 MIN_SNAPSHOTS = 8
 
 
 class Noise(NamedTuple):
-    """One of the `MODELS`, or "measured" or "local" noise with its (F, M, M) covariance."""
+    """One of the `MODELS`, or "measured"; that and "local" noise have an (F, M, M) covariance."""
 
     name: str
     covariance: ComplexArray | None = None
     snapshots: float = np.inf
     offset: ComplexArray | None = None  # (M, 1), the constant in a recording that has one
+    allow_local: bool = False  # whether "white" or "unequal" noise may turn out to be "local"
 
 
-def check_noise(noise: NoiseLike, num_sensors: int) -> Noise:
+def check_noise(noise: NoiseLike, num_sensors: int, allow_local: bool = False) -> Noise:
     """Read the `noise` argument of a narrowband call."""
     if noise is None or isinstance(noise, str):
-        return Noise(check_choice("noise", "white" if noise is None else noise, MODELS))
+        name = check_choice("noise", "white" if noise is None else noise, MODELS)
+        return Noise(name, allow_local=allow_local and name in ("white", "unequal"))
     if isinstance(noise, Covariance):
         if len(noise.R) != num_sensors:
             raise ValueError(f"noise is a {noise!r}, but the array has {num_sensors} sensors.")
         return measured(noise.R[None], noise.snapshots)
     values = check_channels("noise", as_numeric("noise", noise), num_sensors).astype(complex)
-    count = values.shape[1]
+    count, [values] = values.shape[1], normalise(values[None])[0]
     scale = np.abs(values).max()
     if count == num_sensors and np.abs(values - values.conj().T).max() <= ROUNDING * scale:
         return measured(check_covariance("noise", values)[None], np.inf)
@@ -105,28 +108,6 @@ def whitener(
     whole = np.zeros((*part.shape[:2], sensors, 1 if is_diagonal else sensors), part.dtype)
     whole[:, :, live[:, None], [0] if is_diagonal else live] = part
     return whole
-
-
-def local_noise(columns: ComplexArray, distances: FloatArray) -> ComplexArray | None:
-    """Return the (1, M, M) noise that close sensors share, if it outweighs all sources.
-
-    A distant source is as coherent between far sensors as between close ones. So if the closest
-    quarter of the pairs is far more coherent than the farthest half, what they share is noise,
-    such as a bright sky or coupling. Faint sources add little to it, and the far pairs show them.
-    """
-    covariance = (columns @ columns.conj().mT).mean(axis=0)
-    sizes = np.sqrt(diagonal(covariance))[..., None]
-    correlation = (covariance / sizes / sizes.mT)[0]
-    close, middle = np.quantile(distances[distances > 0], [0.25, 0.5])
-    is_close, others = distances <= close, ~np.eye(len(distances), dtype=bool)
-    near, far = (
-        np.mean(np.abs(correlation[pairs]) ** 2)
-        for pairs in (is_close & others, distances >= middle)
-    )
-    is_faint = len(distances) * np.sqrt(far) < 2
-    if is_faint and near > 10 * far and np.linalg.eigvalsh(correlation * is_close)[0] > 0.05:
-        return np.asarray(covariance * is_close)
-    return None
 
 
 def _inverse_root(covariance: ComplexArray) -> ComplexArray:

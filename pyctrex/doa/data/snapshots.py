@@ -108,6 +108,10 @@ class Snapshots(NamedTuple):
         mismatch = np.zeros((len(cells), 1))
         return cls(columns, 0 * columns, count, is_real, exponent // 2, mismatch, None)
 
+    def take(self, cells: IntArray) -> "Snapshots":
+        """Return some of the cells."""
+        return Snapshots._make(None if field is None else field[cells] for field in self)
+
 
 def check_snapshots(y: ArrayLike | Covariance, num_sensors: int) -> tuple[Snapshots, bool]:
     """Return `y` as one cell, and whether it was a vector; a (1, M) row is one."""

@@ -111,7 +111,7 @@ def results_of(
     strongest_db = 10 * np.log10(strongest) + 20 * np.log10(2) * raw.exponent[cells]
     kept = power_db >= -(np.inf if search.dynamic_range_db is None else search.dynamic_range_db)
     relative = raw.columns[cells] / np.sqrt(strongest)[:, None, None, None]
-    notes: list[tuple[str, ...]] = [problem.notes()] * len(cells)
+    notes: list[tuple[str, ...]] = [problem.notes] * len(cells)
     for row, text in [*findings, *ambiguities(cells, points, kept, problem)]:
         notes[row] += (text,)
     is_line = frame is None or frame.rank == 1

@@ -11,6 +11,7 @@ from scipy.special import betainc, gammainc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
 from pyctrex.doa.arrays.manifolds import LineManifold, beam_power
+from pyctrex.doa.arrays.wavefronts import WaveManifold
 from pyctrex.doa.data.noise_models import (
     MIN_SNAPSHOTS,
     fit_diffuse,
@@ -54,7 +55,8 @@ CORRELATED = (
 )
 COLOURED = (
     "What the sources leave is correlated along the line: in a time series, the noise is coloured. "
-    "Weak sources may be false where it is strong. Whiten the data first, or set dynamic_range_db."
+    "Weak sources may be false where it is strong. Use pyctrex.find_lines for a time series, or "
+    "set dynamic_range_db."
 )
 OFFSET = (
     "The data hold a constant offset: unless it is a source whose phase never changes, it makes a "
@@ -69,9 +71,23 @@ REAL = (
     "y is real, so a source cannot be told from its mirror image (θ from −θ), and both are "
     "reported. Pass complex (I/Q) samples if you have them, or use estimate_wideband."
 )
+ONE_SIDED = (
+    "y is real, so each source comes with its complex conjugate, which this array cannot fit and "
+    "which makes false sources. For the tones of a time series use pyctrex.find_lines. Otherwise "
+    "pass complex samples, or widen the limits to hold the conjugates."
+)
+DEGENERATE = (
+    "A strong source is no single wave: the directions that fit it ran together. What they leave "
+    "may be reported as sources, or hide weak ones. A source that moves, is spread or is near does "
+    "this, as does a tone that decays: for a time series use pyctrex.find_lines(y, damped=True)."
+)
+BEHIND = (
+    "A source seems to lie behind the flat array: its mirror image fits better, and the misfit may "
+    "make false sources. To search that side, mirror the positions (for a level array, negate z)."
+)
 
 
-def diagnose(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
+def diagnose(fit: Fit, is_degenerate: BoolArray, problem: ArrayProblem, risk: float) -> Findings:
     """Check fits of one size against the array and the noise model."""
     is_misplaced = _is_beyond_endfire(fit, problem, risk)
     has_offset = _has_offset(fit, problem, risk)
@@ -79,6 +95,8 @@ def diagnose(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
         is_misplaced |= _has_even_moduli(fit, problem, risk)
     yield from _each(is_misplaced, MISFIT)
     yield from _each(has_offset, OFFSET)
+    yield from _each(is_degenerate, DEGENERATE)
+    yield from _each(_is_behind(fit, problem, risk), BEHIND)
     yield from _each(_is_coloured(fit, problem, risk) & ~is_misplaced, COLOURED)
     if (rest := np.flatnonzero(~is_misplaced & ~has_offset)).size:
         yield from ((rest[row], text) for row, text in _noise(fit.take(rest), problem, risk))
@@ -98,7 +116,8 @@ def _noise(fit: Fit, problem: ArrayProblem, risk: float) -> Findings:
     is_many = 3 * fit.size > test.num_sensors and not test.is_wideband
     suspect = (misfit | is_many) & (n_eff >= MIN_SNAPSHOTS)
     suspect &= ~problem.fitter.is_exact(fit)
-    if suspect.any() and problem.noise.name == "white" and 2 < test.num_sensors <= MAX_SENSORS:
+    is_independent = problem.noise.name in ("white", "unequal")
+    if suspect.any() and is_independent and 2 < test.num_sensors <= MAX_SENSORS:
         rows = np.flatnonzero(suspect)
         for row, text in _better_noise(fit.take(rows), problem, n_eff[rows], misfit[rows], risk):
             misfit[rows[row]] = False
@@ -121,10 +140,11 @@ def _better_noise(
     else:
         lengths[1] = fit_diffuse(columns, n_eff, problem.coherence()[:, live[:, None], live])[0]
     lengths.append(fit_neighbours(columns, n_eff, distances[among]))
-    gains = (white - np.array(lengths)).sum(axis=2)
+    is_white = problem.noise.name == "white"
+    gains = ((white if is_white else unequal) - np.array(lengths)).sum(axis=2)
     # In white noise one loud channel passes for an axis of its own, at about the same length.
     decibels = 10 * np.log10(variances / np.median(variances, axis=2, keepdims=True)).mean(axis=1)
-    is_loud = decibels.max(axis=1) > np.where(misfit, 3, 10)
+    is_loud = is_white & (decibels.max(axis=1) > np.where(misfit, 3, 10))
     gains[0, is_loud & (gains[0] > -len(live) * np.log(n_eff) * white.shape[1])] = np.inf
     clear = gains.max(axis=0) > -np.log(risk)
     for row in np.flatnonzero(clear).tolist():
@@ -201,6 +221,28 @@ def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     return np.asarray(single & is_even & (problem.noise.name == "white"))
 
 
+def _is_behind(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark fits that improve if a source moves behind an array that is not quite flat."""
+    fitter, manifold = problem.fitter, problem.fitter.manifold
+    is_behind = np.zeros(len(fit.cells), bool)
+    if not (fit.size and isinstance(manifold, WaveManifold) and manifold.has_relief):
+        return is_behind
+    mixing, waves = of_cells(fitter.mixing, fit.cells), manifold.mirrored(fit.points)
+    mirrored, slopes = (multiply(mixing, x) for x in (waves, manifold.slopes(fit.points, waves)))
+    # Weak sources are left out: they may be there only to make up for the wrong side.
+    data, powers = fitter.columns[fit.cells], squared_norms(fit.amplitudes).sum(axis=1)
+    is_strong = (powers > (1 - TWIN_CORRELATION) * powers.max(axis=1, keepdims=True))[:, None, None]
+    for source, own in enumerate(np.split(slopes, fit.size, axis=3)):
+        moved = np.where(np.arange(fit.size) == source, mirrored, fit.atoms)
+        # With its slopes among the columns, the source may also turn a little.
+        sides = np.array([np.concatenate([x * is_strong, own], 3) for x in (fit.atoms, moved)])
+        before, behind = energies(data - sides @ (np.linalg.pinv(sides) @ data)) + 1e-200
+        # As if from one snapshot, since the errors of an array are the same in all.
+        room = problem.test.num_sensors - is_strong.sum(axis=(1, 2, 3)) - own.shape[3]
+        is_behind |= room.clip(0) * np.log(before / behind).mean(axis=1) > -np.log(risk)
+    return is_behind & ~fitter.is_exact(fit)
+
+
 def _is_beyond_endfire(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     """Mark data whose strongest wave turns faster along a line than any direction allows."""
     manifold, test = problem.fitter.manifold, problem.test
@@ -225,7 +267,12 @@ def ambiguities(
 ) -> Findings:
     """Find the `reported` among (C, k, D) sources that might as well be somewhere else."""
     manifold, unit = problem.fitter.manifold, problem.array.unit
-    if unit and (is_real := problem.raw.is_real[cells]).any():
+    is_real = problem.raw.is_real[cells]
+    if not unit and is_real.any() and reported.any():
+        # A conjugate within the limits is at most half a grid step from a beam.
+        fits = beam_power(manifold.scan(manifold.atoms(sources).conj().mT[:, 0, :, :, None]))
+        yield from _each(is_real & (reported & (fits.max(axis=2) < 0.8)).any(axis=1), ONE_SIDED)
+    elif is_real.any():
         is_aside = reported & (manifold.steps_between(sources, -sources) > 2)
         yield from _each(is_real & is_aside.any(axis=1), REAL)
     if isinstance(manifold, LineManifold) and manifold.high < 1 - 1e-9:

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Circle
 
 from pyctrex._utils.numerics import Array, FloatArray, spans, squared_norms
-from pyctrex._utils.style import BLUE, GREY, VERMILION, as_axes
+from pyctrex._utils.style import AS_TEXT, BLUE, GREY, VERMILION, as_axes, as_label
 from pyctrex.doa.arrays.manifolds import IntervalManifold, Manifold, beam_power
 from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
 from pyctrex.doa.data.snapshots import compress
@@ -72,9 +72,9 @@ def plot_sources(
     ax.set(
         xlim=(found.min(initial=angles[0]), found.max(initial=angles[-1])),
         ylim=(floor, max(spectrum.max(), 0) - 0.2 * floor),
-        xlabel=f"angle ({array.label})" if array.unit else array.label,
         ylabel=POWER,
     )
+    ax.set_xlabel(_label(array), **AS_TEXT)
     ax.legend(loc="upper center", ncols=3, frameon=False)
     return ax
 
@@ -136,14 +136,17 @@ def plot_bearings(
     power = table["absolute_db"][order] - table["absolute_db"].max(initial=-np.inf)
     dots = ax.scatter(table[across][order], table[name][order], s=12, c=power, cmap="viridis_r")
     ax.figure.colorbar(dots, ax=ax, label=POWER)
-    label = f"angle ({array.label})" if array.unit else array.label
-    label = label if name == "angle" else "azimuth (degrees from +x towards +y)"
+    label = _label(array) if name == "angle" else "azimuth (degrees from +x towards +y)"
     ax.set(xlabel="time (s)" if is_wideband and across == "time" else across)
-    ax.set(ylabel=textwrap.fill(label, 42))
+    ax.set_ylabel(textwrap.fill(label, 42), **AS_TEXT)
     low, high = (-90, 90) if is_wideband and name == "angle" else array.limits
     ax.update_datalim([(places.min(), low), (places.max(), high)])
     ax.autoscale_view()
     return ax
+
+
+def _label(array: SensorArray) -> str:
+    return as_label(f"angle ({array.label})" if array.unit else array.label)
 
 
 def _decibels(power: FloatArray) -> FloatArray:

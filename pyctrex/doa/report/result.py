@@ -92,8 +92,9 @@ class DOAResult(Stamped):
         """
         if self.array.frame is None:
             raise AttributeError("A CustomArray has no directions in space; see angles.")
-        is_line = self.angles.ndim == 1
-        return self.array.frame.directions(self.angles[:, None] if is_line else self.angles)
+        if self.angles.ndim == 1:
+            return self.array.frame._replace(rank=1).directions(self.angles[:, None])
+        return self.array.frame.directions(self.angles)
 
     @property
     def azimuth(self) -> FloatArray:

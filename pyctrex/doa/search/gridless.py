@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyctrex._utils.numerics import FloatArray, IntArray, squared_norms
+from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray, squared_norms
 from pyctrex.doa.arrays.manifolds import Manifold
-from pyctrex.doa.search.fitting import Fit, Fitter
-from pyctrex.doa.search.pvalues import SourceTest
+from pyctrex.doa.search.fitting import Fit
+from pyctrex.doa.search.problem import ArrayProblem
 from pyctrex.doa.search.source_path import SourcePath
 from pyctrex.doa.search.spectra import where_heard
 from pyctrex.selector.rank_votes import count_sources
@@ -17,9 +17,13 @@ FINAL_TOLERANCE = 1e-5
 
 
 def find_sources(
-    fitter: Fitter, test: SourceTest, target: float, K: int, rng: np.random.Generator
-) -> Iterator[tuple[Fit, FloatArray]]:
-    """Yield the final fits, grouped by size, with each source's (C, k, D, D) covariance."""
+    problem: ArrayProblem, target: float, K: int, rng: np.random.Generator
+) -> Iterator[tuple[Fit, FloatArray, BoolArray]]:
+    """Yield the final fits, grouped by size, with each source's (C, k, D, D) covariance.
+
+    The third item marks the rows whose path met a degenerate fit.
+    """
+    fitter, test = problem.fitter, problem.test
     path = SourcePath(fitter, test, target)
     counts = count_sources(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
     for size in range(counts.max(), 0, -1):
@@ -34,14 +38,16 @@ def find_sources(
         fit = placed if placer is fitter else fitter.at(cells, placed.points)
         covariance = placer.covariance(placed, test.noise_variance(fit))
         needless = _unresolved(fitter.manifold, fit.points, covariance)
+        needless = np.where(needless < 0, problem.unconfirmed(fit, target), needless)
         if (merged := needless >= 0).any():
             counts[cells[merged]] -= 1
             path.stages[size - 1].points[cells[merged]] = fit.take(merged).without(needless[merged])
         if not merged.all():
-            yield fit.take(~merged), np.einsum("ckikj->ckij", covariance[~merged])
+            blocks = np.einsum("ckikj->ckij", covariance[~merged])
+            yield fit.take(~merged), blocks, path.is_degenerate[cells[~merged]]
     if (cells := np.flatnonzero(counts == 0)).size:
         fit = fitter.empty(cells)
-        yield fit, fit.points[..., None] * fit.points[..., None, :]
+        yield fit, fit.points[..., None] * fit.points[..., None, :], path.is_degenerate[cells]
 
 
 def _unresolved(manifold: Manifold, points: FloatArray, covariance: FloatArray) -> IntArray:

@@ -51,6 +51,8 @@ class SourcePath:
         `stages[k]` has k sources.
     lengths : ndarray of shape (C,)
         The last stage of each cell.
+    is_degenerate : ndarray of shape (C,)
+        Whether the best direction to add, to a path that had found sources, was not independent.
     guesses : ndarray of shape (·, D)
         For wideband data, which comes as one cell, other directions to start from; best first.
     """
@@ -63,6 +65,7 @@ class SourcePath:
         start = fitter.empty(np.arange(count))
         self.stages = [Stage(start.points, start.rss, np.ones(count), np.ones(count))]
         self.lengths = np.zeros(count, np.intp)
+        self.is_degenerate = np.zeros(count, bool)
         self.guesses = start.points[0]
         if test.is_wideband:
             self.guesses = self._scanner.sharp_peaks(test.most[0], test.num_snapshots[0])
@@ -106,7 +109,13 @@ class SourcePath:
             going &= goals[cells] > size
             if not going.any():
                 return
-            best, runners_up = self._extend(best.take(going), runners_up[going])
+            before = best.take(going)
+            best, runners_up = self._extend(before, runners_up[going])
+            if (stuck := ~np.isfinite(best.loss)).any():
+                cells = best.cells[stuck]
+                self.is_degenerate[cells] |= (found[cells] == size) & (size > 0)
+                for field, other in zip(best, self._elsewhere(before.take(stuck)), strict=True):
+                    field[stuck] = other
             independent = np.isfinite(best.loss)
             best, runners_up = best.take(independent), runners_up[independent]
             self.lengths[best.cells] = size + 1
@@ -165,6 +174,15 @@ class SourcePath:
         fits = fitter.refine(self._at_each(cells, points), RANKING_TOLERANCE)
         order = np.argsort(fits.loss.reshape(len(cells), -1)) + rows * points.shape[1]
         return fitter.refine(fits.take(order[:, 0]), TOLERANCE), fits.points[order[:, 1:]]
+
+    def _elsewhere(self, fit: Fit) -> Fit:
+        """Add the best direction that leaves the fits independent, among several peaks."""
+        points = self._scanner.extensions(fit, RESTARTS + fit.size)[1]
+        fits = self._at_each(fit.cells, points)
+        best = fits.loss.reshape(points.shape[:2]).argmin(axis=1)
+        return self._fitter.refine(
+            fits.take(best + points.shape[1] * np.arange(len(best))), TOLERANCE
+        )
 
     def _best_of_several(self, before: Fit, starts: FloatArray) -> Fit:
         """Refine a wideband start beside the guesses; a crowded outcome earns fresh starts.
