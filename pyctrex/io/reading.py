@@ -151,6 +151,16 @@ class Reading:
                 yield block
 
 
+def check_samples(path: Path, size: int, max_bytes: int) -> None:
+    """Refuse a recording whose ``size`` in bytes is past the limit or the free memory."""
+    if size > max_bytes:
+        raise DataFileError(
+            f"{path} expands to at least {size:,} bytes, and the limit is {max_bytes:,}. Cut out "
+            "a part, or raise max_bytes (--max-bytes)"
+        )
+    require_memory(size, f"The samples of {path}", "Cut out a part of the recording.")
+
+
 def _in_units(size: int) -> str:
     power = min(max(int(size).bit_length() - 1, 0) // 10, 3)
     return f"{size / 1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB')[power]}"

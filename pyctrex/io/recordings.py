@@ -1,21 +1,29 @@
-"""Read multichannel recordings: WAV through soundfile, and SigMF through its own library."""
+"""Read multichannel recordings: sound through soundfile, and SigMF."""
 
 import os
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.extras import require
-from pyctrex._utils.memory import require_memory
+from pyctrex._utils.inputs import warn
 from pyctrex._utils.numerics import Array
 from pyctrex.io.detect import SOUND
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.reading import MAX_BYTES
-from pyctrex.io.source import locate
+from pyctrex.io.formats import sigmf
+from pyctrex.io.reading import BLOCK, MAX_BYTES, check_samples
+from pyctrex.io.source import blaming, locate
 
-_SIGMF = re.compile(r"\.sigmf(-meta|-data|-collection|\.gz|\.xz|\.zip)?$")
+# A program that writes to a pipe cannot know the length. FLAC then has none, for which libsndfile
+# gives the largest count, and WAV declares about 2 or 4 GiB.
+_NO_LENGTH = 2**63 - 1
+_PIPED_SIZES = range(2**31 - 2**25, 2**31 + 2**12), range(2**32 - 2**12, 2**32 + 2**12)
+# How libsndfile's log tells of a file that ends early: in WAV and its kin, and in Ogg.
+_DECLARED = re.compile(r"(?:data|SSND|riff|Riff size) : (\d+) \(should be (\d+)\)")
+_NO_LAST_PAGE = "Junk after the last page"
 
 
 class Recording(NamedTuple):
@@ -41,16 +49,17 @@ class Recording(NamedTuple):
 def is_recording(path: Path) -> bool:
     """Tell whether a file is for `read_recording`."""
     with path.open("rb") as file:
-        return bool(_SIGMF.search(path.name) or re.match(SOUND, file.read(16), re.DOTALL))
+        return bool(sigmf.SUFFIX.search(path.name) or re.match(SOUND, file.read(16), re.DOTALL))
 
 
 def read_recording(source: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Recording:
-    """Read a multichannel WAV, FLAC or SigMF recording. This needs the extra ``recordings``.
+    """Read a multichannel WAV, FLAC or SigMF recording. Sound needs the extra ``recordings``.
 
     Parameters
     ----------
     source : path-like
         For SigMF, either file of the pair, an archive, or a collection with a stream per channel.
+        ``FILE:name`` picks one recording of an archive or a collection.
     max_bytes : int
         Refuse a recording whose samples would take more memory.
 
@@ -69,57 +78,38 @@ def read_recording(source: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES
     >>> recording.samples.shape, recording.rate
     ((6, 800), 16000.0)
     """
-    path, variable = locate(source)
-    if variable:
-        raise DataFileError(f"{path} is a recording, and has no variable {variable!r}")
-    read = _read_sigmf if _SIGMF.search(path.name) else _read_sound
-    try:
-        return read(path, max_bytes)
-    except (DataFileError, ImportError, MemoryError, PermissionError):
-        raise
-    except Exception as error:  # the libraries raise many kinds
-        cause = f"{type(error).__name__}: {error}"[:200]
-        raise DataFileError(f"{path} cannot be read as a recording ({cause})") from error
-
-
-def _check_size(path: Path, num_samples: int, max_bytes: int) -> None:
-    if num_samples == 0:
-        raise DataFileError(f"{path} holds no samples")
-    if 8 * num_samples > max_bytes:
-        raise DataFileError(
-            f"{path} expands to {8 * num_samples:,} bytes, and the limit is {max_bytes:,}. Cut out "
-            "a part, or raise max_bytes (--max-bytes)"
-        )
-    require_memory(8 * num_samples, f"The samples of {path}", "Cut out a part of the recording.")
+    path, name = locate(source)
+    with blaming(path, "cannot be read as a recording"):
+        if sigmf.SUFFIX.search(path.name):
+            return Recording(*sigmf.read(path, name, max_bytes), "SigMF")
+        if name:
+            raise DataFileError(f"{path} is a recording, and has no variable {name!r}")
+        return _read_sound(path, max_bytes)
 
 
 def _read_sound(path: Path, max_bytes: int) -> Recording:
-    with require("soundfile", "recordings", "Reading sound").SoundFile(path) as sound:
-        _check_size(path, sound.frames * sound.channels, max_bytes)
-        return Recording(sound.read(always_2d=True).T, float(sound.samplerate), None, "sound")
+    soundfile = require("soundfile", "recordings", "Reading sound")
+    with soundfile.SoundFile(path) as sound:
+        if sound.frames == _NO_LENGTH:
+            sound.seekable = lambda: False  # or soundfile seeks after each read, which fails
+            blocks = [np.empty((0, sound.channels))]
+            while len(block := sound.read(BLOCK // sound.channels, always_2d=True)):
+                blocks.append(block)
+                check_samples(path, sum(part.nbytes for part in blocks), max_bytes)
+            samples = np.concatenate(blocks)
+        else:
+            check_samples(path, 8 * sound.frames * sound.channels, max_bytes)
+            samples = sound.read(sound.frames, always_2d=True)
+        if not len(samples):
+            raise DataFileError(f"{path} holds no samples")
+        if _ends_early(sound.extra_info) or len(samples) < sound.frames < _NO_LENGTH:
+            what = f"{len(samples):,} samples a channel were read; copy it again for the rest"
+            warn(printable(f"{path} is cut short: {what}"))
+        return Recording(samples.T, float(sound.samplerate), None, "sound")
 
 
-def _read_sigmf(path: Path, max_bytes: int) -> Recording:
-    opened = require("sigmf.sigmffile", "recordings", "Reading SigMF").fromfile(str(path))
-    streams: list[Any] = [opened]
-    if hasattr(opened, "get_stream_names"):
-        streams = [opened.get_SigMFFile(stream_name=name) for name in opened.get_stream_names()]
-    widths = [stream.get_global_field("core:num_channels", 1) for stream in streams]
-    _check_size(path, sum(widths) * max(stream.sample_count for stream in streams), max_bytes)
-    found = {
-        "lengths": {stream.sample_count for stream in streams},
-        "sample rates": {stream.get_global_field("core:sample_rate") for stream in streams},
-        "centre frequencies": {
-            capture.get("core:frequency") for stream in streams for capture in stream.get_captures()
-        },
-    }
-    for name, values in found.items():
-        values.discard(None)
-        if len(values) > 1:
-            raise DataFileError(
-                f"{path} mixes several {name}, from {min(values):g} to {max(values):g}; save the "
-                "part that has one"
-            )
-    rows = [s.read_samples().reshape(-1, width).T for s, width in zip(streams, widths, strict=True)]
-    _, rate, carrier = (float(values.pop()) if values else None for values in found.values())
-    return Recording(np.vstack(rows), rate, carrier, "SigMF")
+def _ends_early(log: str) -> bool:
+    return _NO_LAST_PAGE in log or any(
+        int(declared) > int(found) and not any(int(declared) in sizes for sizes in _PIPED_SIZES)
+        for declared, found in _DECLARED.findall(log)
+    )

@@ -36,7 +36,7 @@ def read_unchecked(source: str | os.PathLike[str], options: ReadOptions) -> Tabl
 
 def list_variables(path: Path, options: ReadOptions) -> list[Variable]:
     """Return all that can be asked for in a file."""
-    with _blaming(path):
+    with blaming(path):
         file = Reading(path, options)
         module = importlib.import_module(f"pyctrex.io.formats.{detect_format(file)}")
         return list(module.variables(file))
@@ -82,12 +82,12 @@ def _load(path: Path, variable: Variable) -> Table:
         what, _, advice = str(variable.shape).partition(";")
         source = join_names(path, variable.name)
         raise DataFileError(f"{source} is {what}, not numbers{advice and ';'}{advice}")
-    with _blaming(path):
+    with blaming(path):
         return variable.load()
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path, what: str = "cannot be read") -> Iterator[None]:
     """Give one kind of error for the many kinds that libraries raise on a damaged file."""
     try:
         yield
@@ -95,5 +95,6 @@ def _blaming(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"[:200]
-        what = "uses a feature that" if isinstance(error, NotImplementedError) else "is damaged or"
-        raise DataFileError(f"{path} {what} cannot be read ({cause})") from error
+        is_unknown = isinstance(error, NotImplementedError)
+        why = "uses a feature that" if is_unknown else "is damaged, is cut short or"
+        raise DataFileError(f"{path} {why} {what} ({cause})") from error
