@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "skip_rows", "max_bytes")
+_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "comments", "max_bytes")
+_READER_OPTIONS += ("skip_rows", "skip_footer")
 
 
 def fraction(text: str) -> float:
@@ -62,6 +63,17 @@ def add_reader_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGro
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     group.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1251")
     group.add_argument("--skip-rows", type=count, metavar="N", help="ignore the first N lines")
+    group.add_argument(
+        "--skip-footer",
+        type=count,
+        metavar="N",
+        help="ignore the last N rows, such as totals; 0 if every row is data",
+    )
+    group.add_argument(
+        "--comments",
+        action=argparse.BooleanOptionalAction,
+        help="whether lines that start with '# ' are comments",
+    )
     group.add_argument("--max-bytes", type=count, metavar="N", help="size limit (default: 2 GiB)")
     return group
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyctrex._utils.numerics import Array
+from pyctrex.io import summaries
 from pyctrex.io.errors import DataFileError, cell_fault, quote
 from pyctrex.io.grid.cells import is_name, parse_number
 from pyctrex.io.reading import Reading
@@ -16,6 +17,7 @@ from pyctrex.io.table import Flaw, Table, describe_shape
 
 NUMERIC_KINDS = "biufc"
 CATEGORIES, DATES = "a factor or categories", "dates or times"
+LABELLED = "has value labels, and its codes were read as numbers"
 # A larger memory map is left for the selector to check, which saves a pass over the disk.
 _LARGEST_SCANNED_MAP = 2**28
 
@@ -24,6 +26,16 @@ def from_array(
     reading: Reading, values: Any, header: Sequence[str] = (), row_names: Sequence[str] = ()
 ) -> Table:
     """Wrap a dense or sparse array, noting its missing and infinite values."""
+    if footer := reading.options.skip_footer:
+        values = (values if isinstance(values, np.ndarray) else sparse.csr_array(values))[:-footer]
+        row_names = row_names[:-footer]
+    table = _wrap(reading, values, header, row_names)
+    if header or row_names:
+        summaries.review(reading, table)
+    return table
+
+
+def _wrap(reading: Reading, values: Any, header: Sequence[str], row_names: Sequence[str]) -> Table:
     source = reading.source
     if not isinstance(values, np.ndarray):
         reading.spend(8 * max(values.shape))
@@ -71,6 +83,9 @@ def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[st
     """Join the columns of a data frame. Text that spells numbers is read as numbers."""
     if not columns:
         raise DataFileError(f"{reading.source} has no columns")
+    if footer := reading.options.skip_footer:
+        columns = [column._replace(cells=column.cells[:-footer]) for column in columns]
+        row_names = row_names[:-footer]
     first = columns[0].cells
     are_names = all(isinstance(cell, str) and is_name(cell) for cell in first)
     if len(columns) > 1 and are_names and len(set(first)) == len(first):
@@ -80,7 +95,8 @@ def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[st
     reading.spend((16 if is_complex else 8) * len(first) * len(columns))
     reading.note_logical([column.name for column in columns if column.cells.dtype == bool])
     numbers, rows, problems = zip(*map(_as_numbers, columns), strict=True)
-    table = from_array(reading, np.column_stack(numbers), [c.name for c in columns], row_names)
+    table = _wrap(reading, np.column_stack(numbers), [c.name for c in columns], row_names)
+    summaries.review(reading, table)
     flaws = dict(table._flaws)
     for j, column in enumerate(columns):
         fault, doubt = flaws[j].fault if j in flaws else None, None
@@ -88,6 +104,8 @@ def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[st
             fault = cell_fault(reading.source, rows[j] + 1, j + 1, column.name, problems[j])
         elif column.kind == CATEGORIES:
             doubt = "is a factor with two labels, which were read as numbers"
+        elif column.kind == LABELLED:
+            doubt = LABELLED
         elif column.cells.dtype.kind not in NUMERIC_KINDS and numbers[j].dtype.kind != "c":
             doubt = "is text, which was read as numbers"
         if problems[j] or doubt:
@@ -102,7 +120,7 @@ def _as_labels(column: Column) -> tuple[list[str | None], bool]:
 def _as_numbers(column: Column) -> tuple[Array, int, str]:
     """Return the column as numbers or else zeros, the first row that is none, and the cause."""
     zeros, values = np.zeros(len(column.cells)), column.cells
-    if column.kind not in ("", CATEGORIES):
+    if column.kind not in ("", CATEGORIES, LABELLED):
         return zeros, 0, f"the column holds {column.kind}, not numbers"
     if values.dtype.kind not in NUMERIC_KINDS:
         numbers = []
@@ -112,6 +130,6 @@ def _as_numbers(column: Column) -> tuple[Array, int, str]:
                 return zeros, row, f"{quote(str(cell))} is not a number"
         values = np.array(numbers)
     # Any two numbers code two categories equally well.
-    if column.kind and len(np.unique(values[~np.isnan(values)])) > 2:
+    if column.kind == CATEGORIES and len(np.unique(values[~np.isnan(values)])) > 2:
         return zeros, 0, f"the column holds {CATEGORIES}, whose labels are not magnitudes"
     return values, 0, ""

@@ -19,6 +19,7 @@ _FORMATS = {
     rb"PAR1.*\0": "parquet",
     rb"MATLAB.*\0|.{512}" + _HDF5: "matlab",
     rb"RD[XAB][23]\r?\n|X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n": "r",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml\b|MicArray\b)": "acoular",
 }
 _REFUSED = {
     SOUND: f"a FLAC, Ogg, AIFF or WAV recording, {_RECORDING}",

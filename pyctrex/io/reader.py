@@ -1,5 +1,6 @@
 """The one entry to all file formats."""
 
+import itertools
 import os
 import re
 import shlex
@@ -9,14 +10,24 @@ import numpy as np
 
 from pyctrex._utils.display import printable
 from pyctrex._utils.inputs import warn
+from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.grid.layout import INDEX_NAME
 from pyctrex.io.reading import MAX_BYTES, ReadOptions
 from pyctrex.io.source import read_unchecked
 from pyctrex.io.table import Key, Table, changed, listed, narrow
 
-_FEWEST_COUNTED_ROWS = 10
-_KEY_NAME = re.compile(r"(?i:index|(.*[ ._])?id)|.*[a-z]I[Dd]")  # as in sample_id and sampleID
+_FEWEST_COUNTED_ROWS, _MOST_DOUBTS = 10, 20
+_OUTER_COLUMNS = 16  # at either side of a wide table, where identifiers stand
+_YEARS = range(1800, 2200)
+_NUMBER = r"[ ._-]?(id|n[or]|num(ber)?|#)?\.?"
+# As in sample_id, sampleID, PLINK's IID and "Subject no.". Several rows may share such a key.
+_SHARED_KEY = re.compile(
+    r"(?i:(.*[ ._-])?id|id[ ._-].*|[efips]id|u?subjid|identifier|"
+    rf"(subj(ect)?|patient|participant|person|individual|respondent){_NUMBER})|.*[a-z]I[Dd]"
+)
+# These name a key only if no two rows share a value.
+_UNIQUE_KEY = re.compile(rf"(?i)(index|idx|key|code|sample|case|record|obs|serial|n[or]){_NUMBER}")
 
 
 def read_data(
@@ -29,6 +40,8 @@ def read_data(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_rows: int = 0,
+    skip_footer: int | None = None,
+    comments: bool | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Table:
     """Read a vector, matrix or table of real or complex numbers from a file.
@@ -54,6 +67,12 @@ def read_data(
         The encoding of text without a byte-order mark. Default: UTF-8, else Windows-1252.
     skip_rows : int, default 0
         Lines to ignore at the top of a text file or sheet. A plain title needs none.
+    skip_footer : int, optional
+        Rows to ignore at the bottom, not counting empty ones. 0 says that every row is data.
+        Default: none, and a warning if a row holds the totals or means of the others.
+    comments : bool, optional
+        Whether lines that start with ``"# "`` are comments. Default: they are, with a warning
+        if one looks like a row of data.
     max_bytes : int, default 2 GiB
         The limit on a file's size, and on all that it expands to. A .npy file is memory-mapped,
         read-only, and has no limit.
@@ -86,7 +105,9 @@ def read_data(
     """
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be the path of a file, not {type(source).__name__}")
-    options = ReadOptions(header, delimiter, decimal, encoding, skip_rows, max_bytes)
+    options = ReadOptions(
+        header, delimiter, decimal, encoding, skip_rows, max_bytes, skip_footer, comments
+    )
     table = read_unchecked(source, options)
     return checked(narrow(table, None if columns is None else listed(columns), listed(drop)))
 
@@ -101,9 +122,11 @@ def checked(table: Table) -> Table:
         more = len(faults) - 1
         raise DataFileError(fault + (f" (other columns with faults: {more})" if more else ""))
     doubts = _doubt_indexes(table) | {j: flaw.doubt for j, flaw in table._flaws.items()}
-    for j, doubt in doubts.items():
+    for j, doubt in itertools.islice(doubts.items(), _MOST_DOUBTS):
         hint = f"; if it is not a variable, {_drop_hint(table, j)}" * has_others
         notes.append(f"column {table.columns[j]!r} {doubt}{hint}")
+        if len(notes) == _MOST_DOUBTS < len(doubts):
+            notes[-1] += f" (other columns in doubt: {len(doubts) - _MOST_DOUBTS})"
         warn(printable(f"{table.source}: {notes[-1]}"))
     return changed(table, notes=(*table.notes, *notes), _flaws={})
 
@@ -114,18 +137,33 @@ def _drop_hint(table: Table, j: int) -> str:
 
 
 def _doubt_indexes(table: Table) -> dict[int, str]:
-    """Doubt the columns that are named like an index, and a first one that numbers the rows."""
+    """Doubt the columns that are named like an index, or that number the rows or the subjects."""
     names = table.header or ("",)
     doubts = {j: "is named like an index" for j, n in enumerate(names) if INDEX_NAME.fullmatch(n)}
     if type(table.values) is not np.ndarray or table.values.ndim < 2 or table.shape[1] < 2:
         return doubts
-    for rows in (_FEWEST_COUNTED_ROWS, len(table)):  # the first rows mostly settle it
-        first = table.values[:rows, 0]
-        if len(np.unique(first)) < rows or first.imag.any() or (first.real % 1).any():
-            return doubts
-    numbers, rises = first.real, (first.real[1:] > first.real[:-1]).all()
-    if numbers.min() in (0, 1) and numbers.max() == int(numbers.min()) + len(numbers) - 1:
-        return {0: "only counts the rows", **doubts}
-    if _KEY_NAME.fullmatch(names[0]) or (rises and names[0] in ("", "x0", "X", "V1", "Row", "#")):
-        return {0: "looks like row numbers", **doubts}
+    places = range(len(names) * (len(table) >= _FEWEST_COUNTED_ROWS))
+    for j in sorted({*places[:_OUTER_COLUMNS], *places[-_OUTER_COLUMNS:]} - set(doubts)):
+        if doubt := _doubt_key(names[j], table.values[:, j], j == 0):
+            doubts[j] = doubt
     return doubts
+
+
+def _doubt_key(name: str, cells: Array, is_first: bool) -> str:
+    may_repeat, is_named = _SHARED_KEY.fullmatch(name), _UNIQUE_KEY.fullmatch(name)
+    if not (may_repeat or is_named or is_first):
+        return ""
+    for rows in (_FEWEST_COUNTED_ROWS, len(cells)):  # the first rows mostly settle it
+        numbers = cells[:rows].real
+        if (numbers % 1).any() or cells[:rows].imag.any():
+            return ""
+        if (distinct := len(np.unique(numbers))) < rows and not may_repeat:
+            return ""
+    low, high = int(numbers.min()), int(numbers.max())
+    counts = is_first and high - low + 1 == distinct == len(cells)
+    if counts and low in (0, 1):
+        return "only counts the rows"
+    if (may_repeat and distinct > 2) or is_named or (counts and name and low not in _YEARS):
+        return "looks like an identifier"
+    rises = is_first and (numbers[1:] > numbers[:-1]).all()
+    return "looks like row numbers" * bool(rises and name in ("", "x0", "X", "V1", "Row", "#"))

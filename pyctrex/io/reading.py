@@ -38,12 +38,17 @@ class ReadOptions:
     encoding: str | None = None
     skip_rows: int = 0
     max_bytes: int = MAX_BYTES
+    skip_footer: int | None = None
+    comments: bool | None = None
 
     def __post_init__(self) -> None:
         check_int("skip_rows", self.skip_rows, 0)
         check_int("max_bytes", self.max_bytes, 1)
-        if self.header is not None:
-            object.__setattr__(self, "header", check_flag("header", self.header))
+        if self.skip_footer is not None:
+            check_int("skip_footer", self.skip_footer, 0)
+        for name in "header", "comments":
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_flag(name, getattr(self, name)))
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.delimiter is not None and (

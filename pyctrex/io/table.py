@@ -177,7 +177,8 @@ def position(table: Table, key: Key) -> int:
         return names.index(key)
     if str(key).removeprefix("-").isdecimal() and -len(names) <= int(key) < len(names):
         return int(key) % len(names)
-    alike = [j for j, name in enumerate(names) if name.casefold() == str(key).casefold()]
+    spellings = str(key).casefold(), str(key).casefold().removeprefix("# ")  # as in a comment
+    alike = [j for j, name in enumerate(names) if name.casefold() in spellings]
     if len(alike) == 1:
         return alike[0]
     close = difflib.get_close_matches(str(key), names[:10_000], n=1)

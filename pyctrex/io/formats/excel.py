@@ -6,7 +6,7 @@ from typing import Any
 
 from pyctrex._utils.extras import require
 from pyctrex.io.grid.body import Grid
-from pyctrex.io.grid.cells import Row, is_number
+from pyctrex.io.grid.cells import Number, Row, is_number
 from pyctrex.io.reading import Reading, Variable
 from pyctrex.io.table import Table
 
@@ -30,10 +30,14 @@ def _cells(file: Reading, sheet: Any) -> Cells:
     cells = {}
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         file.spend(_BYTES_PER_CELL * (len(values) + 1))
-        row = {j: text for j, v in enumerate(values) if v is not None and (text := str(v).strip())}
+        row = {j: text for j, v in enumerate(values) if v is not None and (text := _text(v))}
         if row and number > file.options.skip_rows:
             cells[number] = row
-    return cells
+    return dict(list(cells.items())[: -(file.options.skip_footer or 0) or None])
+
+
+def _text(value: object) -> str:
+    return Number(value) if type(value) in (int, float) else str(value).strip()
 
 
 def _describe(file: Reading, name: str, cells: Cells) -> Variable:

@@ -1,5 +1,6 @@
 """Parquet files, through pyarrow."""
 
+import base64
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ def _load(reading: Reading) -> Table:
     pandas = frame.schema.pandas_metadata or {}
     index = [name for name in pandas.get("index_columns", []) if name in frame.column_names]
     kinds = {c.get("field_name"): _pandas_kind(c) for c in pandas.get("columns", [])}
+    kinds |= dict.fromkeys(_dictionaries(about.metadata or {}), CATEGORIES)
     row_names = []
     if index:
         reading.note(f"the pandas index ({preview(index)}) was read as row names")
@@ -51,6 +53,15 @@ def _load(reading: Reading) -> Table:
         for column in map(_column, frame.column_names, frame.columns)
     ]
     return from_columns(reading, columns, row_names)
+
+
+def _dictionaries(metadata: dict[bytes, bytes]) -> list[str]:
+    """Name the columns that Arrow held as categories, as it does for polars and for R's factors."""
+    if not (stored := metadata.get(b"ARROW:schema")):
+        return []
+    arrow = require("pyarrow", "io", _PURPOSE)
+    schema = arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(stored)))
+    return [field.name for field in schema if arrow.types.is_dictionary(field.type)]
 
 
 def _pandas_kind(about: dict[str, str]) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyctrex.io.build import CATEGORIES, DATES, Column, from_array, from_columns
+from pyctrex._utils.numerics import Array
+from pyctrex.io.build import CATEGORIES, DATES, LABELLED, Column, from_array, from_columns
 from pyctrex.io.formats import r_objects
 from pyctrex.io.formats.r_objects import LIST, NUMBERS, TEXT, RObject
 from pyctrex.io.reading import Reading, Variable, join_names
@@ -17,11 +18,13 @@ from pyctrex.io.table import Table
 _OTHER = {TEXT: "text", r_objects.FUNCTION: "a function", r_objects.ENVIRONMENT: "an environment"}
 # Classes whose stored numbers are codes, and not their values.
 _CODED = {
-    **dict.fromkeys(("factor", "haven_labelled"), CATEGORIES),
+    "factor": CATEGORIES,
     **dict.fromkeys(("Date", "POSIXt", "hms", "ITime", "times", "yearmon", "yearqtr"), DATES),
-    "integer64": "bit64 integers",
+    **dict.fromkeys(("nanotime", "yearweek", "yearmonth", "yearquarter"), DATES),
+    **dict.fromkeys(("integer64", "nanoduration"), "bit64 integers"),
+    "bit": "packed bits",
 }
-_DEEPEST = 20
+_DEEPEST, _MOST_UNNAMED = 20, 10_000  # the lists whose members are offered
 
 
 def variables(file: Reading) -> list[Variable]:
@@ -37,6 +40,8 @@ def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[V
         yield Variable(name, f"{coded}; convert it in R to the numbers that you mean")
     elif node.kind in NUMBERS or _is_of_matrix_package(node):
         yield file.variable(name, _shape(node), _load_matrix, node)
+    elif node.kind == LIST and node.length() > _MOST_UNNAMED and "names" not in node.attributes:
+        yield Variable(name, f"a list of {node.length():,} members; bind them into a matrix in R")
     elif node.kind == LIST and depth < _DEEPEST:
         members = _members(node)
         if "data.frame" in classes:
@@ -54,7 +59,27 @@ def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[V
 
 
 def _coded_as(node: RObject) -> str:
-    return next((_CODED[name] for name in node["class"].texts() if name in _CODED), "")
+    classes = node["class"].texts()
+    # An S4 vector may keep a part of each value in its slots, as a Period of lubridate does.
+    if node.kind in NUMBERS and "package" in node["class"].attributes:
+        slots = [s for name, s in node.attributes.items() if name != "dim" and not s.attributes]
+        if any(slot.kind in NUMBERS and slot.length() == node.length() for slot in slots):
+            return f"R's class {classes[0]}, with each value in several parts"
+    return next((_CODED[name] for name in classes if name in _CODED), "")
+
+
+def _numbers(node: RObject) -> tuple[Array, str]:
+    """Return a vector, with NaN for the missing codes of SPSS, and say if a value has a label."""
+    values = node.numbers()
+    if "haven_labelled" not in node["class"].texts():
+        return values, ""
+    labels, codes, span = (
+        node[name].numbers() if node[name].kind in NUMBERS else ()
+        for name in ("labels", "na_values", "na_range")
+    )
+    low, high = span if len(span) == 2 else (np.inf, -np.inf)
+    values = np.where(np.isin(values, codes) | (low <= values) & (values <= high), np.nan, values)
+    return values, LABELLED * bool(np.isin(values, labels).any())
 
 
 def _is_of_matrix_package(node: RObject) -> bool:
@@ -92,7 +117,10 @@ def _axis_names(node: RObject, axis: int) -> list[str]:
 
 def _load_matrix(reading: Reading, node: RObject) -> Table:
     if node.kind in NUMBERS:
-        values = node.numbers().reshape(_shape(node), order="F")
+        values, doubt = _numbers(node)
+        values = values.reshape(_shape(node), order="F")
+        if doubt:
+            reading.note(f"it {doubt}", sure=False)
     else:
         values = _from_matrix_package(reading, node)
     return from_array(reading, values, _axis_names(node, 1), _axis_names(node, 0))
@@ -159,8 +187,10 @@ def _load_frame(reading: Reading, frame: RObject) -> Table:
 def _cells(reading: Reading, node: RObject, num_rows: int) -> tuple[Any, str]:
     """Return a member of a data frame as a matrix, and what it holds unless it is magnitudes."""
     cells: Any
+    kind = _coded_as(node)
     if node.kind in NUMBERS:
-        cells = node.numbers()
+        cells, doubt = _numbers(node)
+        kind = kind or doubt
         if labels := node["levels"].texts():
             cells = np.array([None, *labels], dtype=object)[np.nan_to_num(cells).astype(int)]
     elif node.kind == TEXT:
@@ -169,5 +199,5 @@ def _cells(reading: Reading, node: RObject, num_rows: int) -> tuple[Any, str]:
         reading.spend(8 * math.prod(_shape(node)))
         cells = np.asarray(_load_matrix(reading, node))
     else:
-        return np.broadcast_to(0.0, (num_rows, 1)), _coded_as(node) or "lists or other R objects"
-    return cells.reshape((num_rows, math.prod(_shape(node)[1:])), order="F"), _coded_as(node)
+        return np.broadcast_to(0.0, (num_rows, 1)), kind or "lists or other R objects"
+    return cells.reshape((num_rows, math.prod(_shape(node)[1:])), order="F"), kind

@@ -6,16 +6,19 @@ rest. The rdata package stops at several of these, such as the byte code in any 
 also recurses, and allocates before a size limit could refuse.
 """
 
+import codecs
 import io
 import struct
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pyctrex._utils.numerics import Array
-from pyctrex.io.reading import Reading
+from pyctrex.io.errors import DataFileError
+from pyctrex.io.reading import MAX_BYTES, Reading
 
 # R's numbers for the types of objects.
 SYMBOL, FUNCTION, ENVIRONMENT, LOGICAL, TEXT, LIST, S4, NULL = 1, 3, 4, 10, 16, 19, 25, 254
@@ -25,9 +28,14 @@ _ALTREP, _CODE_AGAIN, _CODE_SHARED, _REFERENCE = 238, 243, 244, 255
 _PAIRS, _PAIRS_WITH_ATTRIBUTES = (2, FUNCTION, 5, 6, 17), (239, 240)
 _BUILTINS, _PACKAGES, _CONSTANTS = (7, 8), (247, 248, 249), (241, 242, 250, 251, 252, 253, NULL)
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
+_IS_LATIN1, _IS_UTF8 = 1 << 14, 1 << 15
 
 _MISSING_INTEGER = -(2**31)
 _BYTES_PER_OBJECT, _BYTES_PER_TEXT = 256, 64
+# Objects cost time rather than bytes. The default size limit admits a million, or a few seconds.
+_LIMIT_PER_OBJECT, _DEEPEST = 2048, 200_000
+
+_ALONE = "save only the matrix or data frame, with saveRDS"
 
 # A step yields the steps that it would call, and is sent their results. So any depth will do.
 Step = Generator[Any, Any, Any]
@@ -75,6 +83,8 @@ def parse(file: Reading) -> dict[str, RObject]:
         try:
             stack.append(stack[-1].send(result))
             result = None
+            if len(stack) > _DEEPEST:
+                raise DataFileError(f"{file.source} nests its objects too deeply; {_ALONE}")
         except StopIteration as stop:
             result = stop.value
             stack.pop()
@@ -87,10 +97,23 @@ class _Parser:
         self.is_workspace = data.startswith(b"RD") and bool(self.stream.readline())
         self.order = {b"X": ">", b"B": "<", b"A": ""}[self.stream.readline().strip()]
         self.seen: list[RObject] = []
+        self.source, self.encoding = file.source, "utf-8"
+        self.room = max(file.options.max_bytes, MAX_BYTES) // _LIMIT_PER_OBJECT
+
+    def admit(self, count: int) -> None:
+        """Count objects that are about to be read."""
+        self.room -= count
+        if self.room < 0:
+            raise DataFileError(
+                f"{self.source} is too large: it holds too many R objects; {_ALONE}, or raise "
+                "max_bytes (--max-bytes)"
+            )
+        self.spend(_BYTES_PER_OBJECT * count)
 
     def everything(self) -> Step:
         if self.array("i4", 3)[0] == 3:  # the versions of the format, of R, and the least R
-            self.text()  # the encoding
+            with suppress(LookupError):  # that of the texts which have no mark of their own
+                self.encoding = codecs.lookup(self.text(0) or "").name
         root = yield self.item()
         return root.value if self.is_workspace else [("", root)]
 
@@ -116,7 +139,7 @@ class _Parser:
         numbers = (float.fromhex(w) if "x" in w or dtype == "u1" else float(w) for w in words)
         return np.fromiter(numbers, dtype, length)
 
-    def text(self) -> str | None:
+    def text(self, flags: int) -> str | None:
         if (length := self.integer()) < 0:
             return None
         if self.order:
@@ -124,14 +147,16 @@ class _Parser:
         else:
             escaped = self.stream.readline().strip().replace(rb"\?", b"?")
             data = escaped.decode("unicode_escape").encode("latin-1")
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            return data.decode("cp1252", "replace")
+        if not flags & _IS_LATIN1:
+            with suppress(UnicodeDecodeError):
+                return data.decode("utf-8" if flags & _IS_UTF8 else self.encoding)
+            with suppress(UnicodeDecodeError):
+                return data.decode()
+        return data.decode("cp1252", "replace")  # which R takes Latin-1 for
 
     def texts(self) -> list[str | None]:
         self.spend(_BYTES_PER_TEXT * (length := self.length()))
-        return [self.text() for _ in range(length) if self.integer()]  # each has its own flags
+        return [self.text(self.integer()) for _ in range(length)]
 
     def item(self, flags: int | None = None) -> Step:
         flags = self.integer() if flags is None else flags
@@ -144,18 +169,18 @@ class _Parser:
             return (yield self.alternative())
         if kind in (SYMBOL, ENVIRONMENT, _POINTER, _WEAK, *_PACKAGES):
             self.seen.append(found)
-        found.value = (yield from self.content(kind)) if kind not in _CONSTANTS else ()
+        found.value = (yield from self.content(kind, flags)) if kind not in _CONSTANTS else ()
         if flags & _HAS_ATTRIBUTES or kind == ENVIRONMENT:
             found.attributes = dict((yield self.item()).value)
         return found
 
-    def content(self, kind: int) -> Step:
+    def content(self, kind: int, flags: int) -> Step:
         if kind in NUMBERS or kind == _RAW:
             return self.array(NUMBERS.get(kind, "u1"), self.length())
         if kind in (SYMBOL, ENVIRONMENT, _BYTECODE, *_PACKAGES):
-            self.integer()  # flags, a lock or a count
+            flags = self.integer()  # those of a symbol's name, or a lock or a count
         if kind in (SYMBOL, _CHARACTERS, *_BUILTINS):
-            return self.text() or ""
+            return self.text(flags) or ""
         if kind in (TEXT, *_PACKAGES):
             return self.texts()
         if kind == _BYTECODE:
@@ -164,7 +189,7 @@ class _Parser:
         if kind not in (LIST, _EXPRESSION, *sizes):
             raise ValueError(f"R has no objects of type {kind}")
         length = sizes[kind] if kind in sizes else self.length()
-        self.spend(_BYTES_PER_OBJECT * length)
+        self.admit(length)
         members = []
         for _ in range(length):
             members.append((yield self.item()))
@@ -174,7 +199,7 @@ class _Parser:
         """Read a chain of (tag, object), in which R keeps workspaces, attributes and calls."""
         found = RObject(flags & 255, [])
         while flags & 255 in _PAIRS:
-            self.spend(_BYTES_PER_OBJECT)
+            self.admit(1)
             if flags & _HAS_ATTRIBUTES:
                 yield self.item()
             tag = (yield self.item()).value if flags & _HAS_TAG else ""

@@ -3,6 +3,7 @@
 import codecs
 import io
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -17,6 +18,7 @@ from pyctrex.io.grid.plain import parse_block
 from pyctrex.io.reading import BLOCK, Reading, Variable
 from pyctrex.io.table import Table
 
+_EMPTY = ' ,;|"\t\r\n\x1a'
 _BYTES_PER_CHARACTER = 64  # of a line, while the first few are split into cells
 _WORTH_ARROW = 2**16  # bytes; a smaller file is read cell by cell sooner than Arrow is imported
 
@@ -32,6 +34,10 @@ class _TextFile(Grid):
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self._find_encoding()
+        self.end: int | None = None  # the number of lines above the footer
+        if footer := reading.options.skip_footer:
+            filled = (i for i, line in enumerate(self._lines(0)) if line.strip(_EMPTY))
+            self.end = min(deque(filled, maxlen=min(footer, self.most_lines)), default=0)
         self.delimiter, skip = splitting.find_delimiter(reading, self._lines)
         super().__init__(reading, self._rows, skip)
 
@@ -43,7 +49,7 @@ class _TextFile(Grid):
             blocks = (block for block in _blocks(stream) if any(mark in block for mark in marks))
             lines = (s for block in blocks for s in block.split("\n") if any(m in s for m in marks))
             most_rows = min(self.most_lines - skip, self.size // self.layout.stop + 1)
-            return self.read(most_rows, splitting.split_leniently(lines, delimiter))
+            return self.read(most_rows, splitting.split_leniently(self.reading, lines, delimiter))
 
     def _find_encoding(self) -> None:
         reading = self.reading
@@ -89,10 +95,10 @@ class _TextFile(Grid):
 
     def _lines(self, skip: int) -> Iterator[str]:
         with self._open(skip) as stream:
-            yield from stream
+            yield from itertools.islice(stream, self.end and max(self.end - skip, 0))
 
     def _rows(self, skip: int) -> Iterator[Row]:
-        return splitting.split_rows(self.reading.source, self._lines(skip), skip, self.delimiter)
+        return splitting.split_rows(self.reading, self._lines(skip), skip, self.delimiter)
 
     def add_all(self) -> None:
         # Once it has freed so much at once, glibc keeps one block's memory for the next. Getting it
@@ -100,11 +106,13 @@ class _TextFile(Grid):
         np.empty(2**24, np.uint8)
         with self._open(done := self.layout.skip) as stream:
             for block in _blocks(stream):
+                if self.end is not None and done + block.count("\n") >= self.end:
+                    block = "".join(io.StringIO(block).readlines()[: max(self.end - done, 0)])
                 done = self._add_at_once(block, done) or self._add_by_row(block, done, stream)
 
     def _add_at_once(self, block: str, done: int) -> int:
         """Add a plain block that follows line ``done``, and return its last line; or return 0."""
-        if self.size <= _WORTH_ARROW or ("#" in block and splitting.COMMENT.search(block)):
+        if self.size <= _WORTH_ARROW or _has_comment(block):
             return 0
         filled, layout = block.rstrip("\r\n"), self.layout
         place = range(layout.start, layout.stop), layout.labelled, list(self.faults)
@@ -118,11 +126,15 @@ class _TextFile(Grid):
     def _add_by_row(self, block: str, done: int, rest: TextIO) -> int:
         lines = io.StringIO(block).readlines()
         stop, more = done + len(lines), itertools.chain(lines, rest)  # a quoted cell may run on
-        for row in splitting.split_rows(self.reading.source, more, done, self.delimiter):
+        for row in splitting.split_rows(self.reading, more, done, self.delimiter):
             self.add_row(row)
             if (done := row.number + row.num_lines - 1) >= stop:
                 break
         return done
+
+
+def _has_comment(block: str) -> bool:
+    return ("#" in block or "!" in block) and bool(splitting.COMMENT.search(block))
 
 
 def _blocks(stream: TextIO) -> Iterator[str]:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from pyctrex._utils.numerics import Array
+from pyctrex.io import summaries
 from pyctrex.io.errors import DataFileError, cell_fault, quote
 from pyctrex.io.grid import cells
 from pyctrex.io.grid.cells import Row, parse_number
@@ -19,7 +20,7 @@ from pyctrex.io.reading import Reading
 from pyctrex.io.table import Flaw, Table, preview
 
 _ENOUGH_VOTES, _MOST_CELLS = 50, 500
-_SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average"}
+_FOOTNOTE = "; skip_footer (--skip-footer) leaves out footnotes at the end"
 
 
 class Grid:
@@ -40,19 +41,23 @@ class Grid:
         if layout.labelled and not layout.is_index and _repeat(self.labels):
             layout.labelled = False  # they repeat further down, so they are a variable
             self._gather(most_rows)
-        source, labels = reading.source, "".join(self.labels)
-        last = labels[:-1].rpartition("\r")[2]
-        if last.lower().rstrip(":") in _SUMMARY_LABELS:
-            raise DataFileError(f"{source}: the last row ({last!r}) is a summary; remove it")
-        doubts = layout.review()
-        if self.gaps:
-            reading.note(f"skipped as empty or a comment: row {preview(self.gaps)}", sure=False)
+        doubts, is_told = layout.review(), bool(reading.options.comments)
+        if self.hidden:
+            way_out = "; if it is data give comments=False (--no-comments), else True (--comments)"
+            rows = preview(self.hidden) + way_out * (not is_told)
+            reading.note(
+                f"skipped as a comment, though it looks like data: row {rows}", sure=is_told
+            )
+        if gaps := sorted(set(self.gaps) - set(self.hidden)):
+            reading.note(f"skipped as empty or a comment: row {preview(gaps)}", sure=False)
         flaws = {
             j: Flaw(self.faults.get(j), doubts.get(j), partial(self._texts, j, j in doubts))
             for j in (*self.faults, *doubts)
         }
         names = tuple(layout.names[layout.columns.start : layout.stop]) or None
-        return Table(self.values[: self.count], source, names, labels, flaws)
+        table = Table(self.values[: self.count], reading.source, names, "".join(self.labels), flaws)
+        summaries.review(reading, table)
+        return table
 
     def _gather(self, most_rows: int) -> None:
         self.values: Array = np.empty((most_rows, len(self.layout.columns)))
@@ -60,6 +65,8 @@ class Grid:
         self.labels: list[str] = []  # texts with a CR after each row name
         self.faults: dict[int, str] = {}  # the first unusable cell of each column
         self.gaps: list[int] = []
+        self.hidden: list[int] = []  # comments that look like data
+        self.worded = 0, False  # a line, and whether it holds only words
         self.add_all()
 
     def add_all(self) -> None:
@@ -70,6 +77,7 @@ class Grid:
     def add_row(self, row: Row) -> None:
         """Add a row cell by cell, unless it is empty or a comment."""
         if not row.is_data:
+            self.hidden += [row.number] * self.layout.looks_like_data(row)
             return
         self._check_width(row)
         start, stop = self.layout.columns.start, self.layout.stop
@@ -105,6 +113,7 @@ class Grid:
         else:
             return
         problem += f", which has {stop - start} columns"
+        problem += _FOOTNOTE * row.is_worded
         raise DataFileError(cell_fault(self.reading.source, row.number, j + 1, None, problem))
 
     def _find_decimal(self, rows: Iterable[Row]) -> tuple[str, bool]:
@@ -114,7 +123,8 @@ class Grid:
         """
         votes: Counter[str] = Counter()
         doubtful, grouped, start = "", False, self.layout.columns.start
-        marked = (c for row in rows for c in row.cells[start:] if "." in c or "," in c)
+        texts = (c for row in rows for c in row.cells[start:] if type(c) is not cells.Number)
+        marked = (cell for cell in texts if "." in cell or "," in cell)
         for cell in itertools.islice(marked, _MOST_CELLS):
             marks = [mark for mark in ".," if parse_number(cell, mark, sure=True) is not None]
             if len(marks) == 1:
@@ -124,19 +134,27 @@ class Grid:
                 doubtful = cell
             if votes.total() >= _ENOUGH_VOTES:
                 break
-        if not votes and "," in doubtful and self.delimiter in (";", ONE_COLUMN):
-            votes[","] = 1  # semicolons are what decimal commas are written with
-        if not votes and doubtful and self.delimiter == ";":
-            self.reading.note(
-                f"the point in {doubtful!r} was read as a decimal point; if it separates "
-                "thousands give decimal=',' (--decimal ,)",
-                sure=False,
-            )
+        if not votes and cells.EITHER_WAY.fullmatch(doubtful):
+            votes[self._doubt_decimal(doubtful)] = 1
         mark, other = (",", ".") if votes[","] > votes["."] else (".", ",")
         if mark == "," or grouped:
             thousands = f", and {other!r} separates thousands" * grouped
             self.reading.note(f"the decimal mark is {mark!r}{thousands}")
         return mark, grouped
+
+    def _doubt_decimal(self, cell: str) -> str:
+        """Choose the mark where all that have one read like 1,200 or 1.200, and tell any doubt."""
+        name, mark, other = ("comma", ",", ".") if "," in cell else ("point", ".", ",")
+        if mark == "," and self.delimiter not in (";", ONE_COLUMN):
+            return "."  # decimal commas come with semicolons, so this cell is a fault
+        if mark == "," or self.delimiter in (";", "") or self.layout.has_bare_hundreds():
+            self.reading.note(
+                f"the {name} in {cell!r} was read as a decimal {name}; if it separates thousands "
+                f"give decimal={other!r} (--decimal {other}), and if not decimal={mark!r} "
+                f"(--decimal {mark})",
+                sure=False,
+            )
+        return mark
 
     def _parse(self, row: Row, j: int, cell: str) -> float | complex:
         if j not in self.faults:
@@ -150,14 +168,16 @@ class Grid:
         return np.nan
 
     def _diagnose(self, row: Row, cell: str) -> str:
-        is_first = row.number == self.layout.skip + 1
-        if is_first and self.layout.names and row.is_worded:
+        if self.worded[0] != row.number:  # once for a row, which may have a fault in every cell
+            self.worded = row.number, row.is_worded
+        is_first, is_worded = row.number == self.layout.skip + 1, self.worded[1]
+        if is_first and self.layout.names and is_worded:
             return (
                 f"{quote(cell)} is not a number. If this row holds units, remove it; if it holds "
                 "the names, skip the rows above it with skip_rows (--skip-rows)"
             )
-        if not is_first and row.is_worded and len(self.layout.columns) > 1:
-            return "the row holds no numbers; remove it if it is a footnote or a second header"
+        if not is_first and is_worded and len(self.layout.columns) > 1:
+            return f"the row holds no numbers{_FOOTNOTE}; remove it if it is a second header"
         if cells.is_missing(cell):
             what = "infinite" if "inf" in cell.lower() else "missing"
             return f"the value is {what}" + (f" ({quote(cell)})" if cell else "")

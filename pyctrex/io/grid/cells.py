@@ -26,6 +26,12 @@ _MISSING = {"", "NA", "N/A", "n/a", "<NA>", "#N/A", "null", "NULL", "None", ".",
 _MOST_ROWS, _FEWEST_ROWS, _ENOUGH_CHARACTERS = 200, 10, 12_000
 
 
+class Number(str):
+    """A cell that a sheet stores as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
 class Row(NamedTuple):
     """The cells of one row, without surrounding blanks."""
 
@@ -96,6 +102,8 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
     >>> parse_number("1,5-2e-03i", ","), parse_number("1,234.5", "."), parse_number("1,234", ".")
     ((1.5-0.002j), 1234.5, None)
     """
+    if type(cell) is Number:
+        return float(cell)
     if cell[:1].isalpha():
         return BOOLEANS.get(cell.lower())
     text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()

@@ -48,7 +48,9 @@ class TopRows:
         if self.doubt:
             reading.note(self.doubt, sure=False)
         elif has_header is None and header:
-            reading.note(f"row {header.number} was read as column names")
+            is_cut = header.is_comment and not header.cells[0].startswith("#")
+            cut = ", without its #; comments=False (--no-comments) keeps it" * is_cut
+            reading.note(f"row {header.number} was read as column names{cut}")
         elif has_header is None:
             reading.note(f"no header was found, so row {first.number} is data")
         return header, body
@@ -89,7 +91,11 @@ class TopRows:
                 f"row {first.number} ({first}) was read as names; if the comment above it holds "
                 "them, leave out header=True (--header)"
             )
-        return first if is_required or self._is_numbered_header(first) else comment
+        if is_required or self._is_numbered_header(first):
+            return first
+        if comment and comment.cells[0].startswith("of "):  # "# of visits" is all name
+            return comment._replace(cells=[f"# {comment.cells[0]}", *comment.cells[1:]])
+        return comment
 
     def _first_of_stack(self, worded: Sequence[Row]) -> Row:
         """Take the lowest row of words, or the top of like rows: those under it are faulty data."""

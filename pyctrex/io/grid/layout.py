@@ -12,6 +12,7 @@ from pyctrex.io.reading import Reading
 
 # What R, pandas and readr write above a column of row names.
 INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|[Rr]ow\.names|rownames?")
+_HUNDREDS = re.compile(r"^-?[1-9]\d\d$", re.MULTILINE)
 _QUOTED_INTEGER = re.compile(r'"(-?\d+)"')
 
 
@@ -35,7 +36,11 @@ class Layout:
     def __init__(self, reading: Reading, sample: Sequence[Row]) -> None:
         header, self._rows = TopRows(reading, sample).split()
         rows, self._reading = self._rows, reading
-        self.skip = header.number if header and not header.is_comment else rows[0].number - 1
+        above = [row for row in sample if row.number < rows[0].number]
+        # Without a header, the data begin with any comments that look like them.
+        while not header and above and self.looks_like_data(above[-1]):
+            rows = [above.pop(), *rows]
+        self.skip, rows = header.number if header else rows[0].number - 1, self._rows
         self.start = cells.indent([header, *rows] if header else rows)
         self.stop = max(cells.usual_width(rows), header.width if header else 0)
         self.names = [unicodedata.normalize("NFC", c) for c in header.cells] if header else []
@@ -54,6 +59,19 @@ class Layout:
     def columns(self) -> range:
         """The 0-based cells of each row that hold data."""
         return range(self.start + self.labelled, self.stop)
+
+    def looks_like_data(self, row: Row) -> bool:
+        """Whether a comment is as wide as a row of data, and has numbers where that has."""
+        model = self._rows[0]
+        if not row.is_comment or row.width != model.width:
+            return False
+        found = [a for a, b in zip(row.cells, model.cells, strict=False) if cells.is_number(b)]
+        return any(map(cells.is_number, found)) and not any(map(cells.is_text, found))
+
+    def has_bare_hundreds(self) -> bool:
+        """Whether a column mixes cells like 950 and 1.200, as if the point separated thousands."""
+        texts = ("\n".join(column(self._rows, j)) for j in self.columns)
+        return any(_HUNDREDS.search(text) and "." in text for text in texts)
 
     def _find_row_names(self) -> tuple[bool, bool, bool]:
         """Whether the first column names the rows, the header says so, and no doubt is left."""

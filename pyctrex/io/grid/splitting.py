@@ -12,39 +12,44 @@ from pyctrex.io.reading import Reading
 # A character that no text holds: the delimiter of a file with one column.
 ONE_COLUMN = "\x1f"
 
-# A comment, or the fence of a Markdown code block.
-COMMENT = re.compile(r"^ *#(?: +|\r?$)|^```\w*\r?$", re.MULTILINE)
+# A comment, the fence of a Markdown code block, or a line around GEO's series matrix.
+COMMENT = re.compile(r"^ *#(?: +|\r?$)|^```\w*\r?$|^!(?=[Ss]eries_|Sample_)", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=\d) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
 _SURELY_DECIMAL = re.compile(r"^-0,|,0\d")
 _DEBRIS = "\r\n\ufeff\x1a"  # byte-order marks, and the Ctrl-Z with which DOS ends a file
 
 
-def split_rows(source: str, lines: Iterable[str], start: int, delimiter: str) -> Iterator[Row]:
+def _comment(reading: Reading, line: str) -> re.Match[str] | None:
+    return None if reading.options.comments is False else COMMENT.match(line)
+
+
+def split_rows(reading: Reading, lines: Iterable[str], start: int, delimiter: str) -> Iterator[Row]:
     """Yield the rows of ``lines``, which follow ``start`` others. A space means any blanks."""
     taken: list[str] = []
 
     def take(line: str) -> str:
         taken.append(line.strip(_DEBRIS))
-        return _prepare(taken[-1], delimiter)
+        return _prepare(reading, taken[-1], delimiter)
 
     try:
         for cells in csv.reader(map(take, lines), delimiter=delimiter, skipinitialspace=True):
             if len(taken) > 1:  # a stray quote would swallow the rows after it
-                again = [_prepare(line, delimiter) for line in taken]
+                again = [_prepare(reading, line, delimiter) for line in taken]
                 next(csv.reader(again, delimiter=delimiter, skipinitialspace=True, strict=True))
-            cells, is_comment = list(map(str.strip, cells)), bool(COMMENT.match(taken[0]))
+            cells, is_comment = list(map(str.strip, cells)), bool(_comment(reading, taken[0]))
             yield Row(start + 1, cells, taken[0].strip(), is_comment, len(taken))
             start += len(taken)
             taken.clear()
     except csv.Error as error:
         raise DataFileError(
-            f"{source}, row {start + 1}: a quote is not closed, or a cell is far too long ({error})"
+            f"{reading.source}, row {start + 1}: a quote is not closed, or a cell is far too long "
+            f"({error})"
         ) from None
 
 
-def _prepare(line: str, delimiter: str) -> str:
-    if comment := COMMENT.match(line):
+def _prepare(reading: Reading, line: str, delimiter: str) -> str:
+    if comment := _comment(reading, line):
         line = line[comment.end() :]
         line = line.replace('"', "") if line.count('"') % 2 else line
     if delimiter == " ":
@@ -59,7 +64,7 @@ def find_delimiter(reading: Reading, lines: Callable[[int], Iterator[str]]) -> t
     skip = max(reading.options.skip_rows, 1 if declared else 0)
     if given := reading.options.delimiter or (declared and declared[1]):
         return given, skip
-    whole = (Row(0, [s.strip(" ,;\t\r\n")], s, bool(COMMENT.match(s))) for s in lines(skip))
+    whole = (Row(0, [s.strip(" ,;\t\r\n")], s, bool(_comment(reading, s))) for s in lines(skip))
     found = _guess_delimiter(reading, [row.line for row in sample(whole)])
     if found not in (",", ONE_COLUMN):
         reading.note(f"cells are separated by {'blanks' if found == ' ' else repr(found)}")
@@ -69,27 +74,32 @@ def find_delimiter(reading: Reading, lines: Callable[[int], Iterator[str]]) -> t
 def _guess_delimiter(reading: Reading, head: Sequence[str]) -> str:
     # No number holds one of these three, so each is the delimiter if it splits the rows at all.
     for delimiter in ";\t|":
-        if (rows := _try(head, delimiter)) and not _are_padded_commas(rows):
+        if (rows := _try(reading, head, delimiter)) and not _are_padded_commas(rows):
             trails = all(len(row.cells) > 1 for row in rows) and _score(rows) > 0
             if trails or usual_width(rows) > 1:
                 return delimiter
-    commas, blanks, decimal = _try(head, ","), _try(head, " "), reading.options.decimal
+    commas, blanks, decimal = (
+        _try(reading, head, ","),
+        _try(reading, head, " "),
+        reading.options.decimal,
+    )
     may_split = decimal != "," or any('",' in row.line or ',"' in row.line for row in commas)
     if may_split and _score(commas) >= max(_score(blanks), 0):
-        return ONE_COLUMN if not decimal and _is_one_decimal_column(reading, commas) else ","
+        is_one = _is_grouped(commas) or (not decimal and _is_one_decimal_column(reading, commas))
+        return ONE_COLUMN if is_one else ","
     return " " if usual_width(blanks) > 1 else ONE_COLUMN
 
 
-def _try(lines: Sequence[str], delimiter: str) -> list[Row]:
+def _try(reading: Reading, lines: Sequence[str], delimiter: str) -> list[Row]:
     is_present = any(delimiter in line or (delimiter == " " and "\t" in line) for line in lines)
-    return list(split_leniently(lines, delimiter)) if is_present else []
+    return list(split_leniently(reading, lines, delimiter)) if is_present else []
 
 
-def split_leniently(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def split_leniently(reading: Reading, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """Yield a sample of the rows without comments, as far as the lines can be split."""
     with suppress(DataFileError):
         yield from (
-            row for row in sample(split_rows("", lines, 0, delimiter)) if not row.is_comment
+            row for row in sample(split_rows(reading, lines, 0, delimiter)) if not row.is_comment
         )
 
 
@@ -103,6 +113,13 @@ def _score(rows: Sequence[Row]) -> float:
         return -1
     cells = [cell for row in rows[len(rows) // 2 :][-10:] for cell in row.cells[:20] if cell]
     return sum(map(is_number, cells)) / max(len(cells), 1)
+
+
+def _is_grouped(rows: Sequence[Row]) -> bool:
+    """Whether these may be one column such as 950 and 1,200, as the rows differ in length."""
+    lines = [row.line for row in rows if is_number(row.cells[0])]
+    is_ragged = len({line.count(",") for line in lines}) > 1
+    return is_ragged and all(parse_number(line, ".", sure=True) is not None for line in lines)
 
 
 def _is_one_decimal_column(reading: Reading, rows: Sequence[Row]) -> bool:
