@@ -18,6 +18,7 @@ parts:
       - file: large_data
   - caption: Case studies
     chapters:
+      - file: amplifier
       - file: genes
       - file: recordings
       - file: regression
