@@ -18,6 +18,7 @@ bibtex_bibfiles: [references.bib]
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
   local_extensions:
@@ -27,6 +28,7 @@ sphinx:
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
+    autosummary_generate: false
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     default_role: literal

@@ -40,7 +40,9 @@ parts:
       - file: reference/r_compat
       - file: reference/limits
       - file: reference/performance
-      - file: reference/fast_path
-      - file: reference/architecture
       - file: reference/compatibility
       - file: reference/bibliography
+  - caption: For contributors
+    chapters:
+      - file: reference/architecture
+      - file: reference/fast_path
