@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_READER_OPTIONS = ("header", "delimiter", "decimal", "encoding", "comments", "max_bytes")
-_READER_OPTIONS += ("skip_rows", "skip_footer")
+_READER_OPTIONS = ["header", "delimiter", "decimal", "encoding", "comments", "max_bytes"]
+_READER_OPTIONS += ["skip_rows", "skip_footer"]
 
 
 def fraction(text: str) -> float:
@@ -76,6 +76,28 @@ def add_reader_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGro
     )
     group.add_argument("--max-bytes", type=count, metavar="N", help="size limit (default: 2 GiB)")
     return group
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for the other files of ``pyctrex doa``, which ``doa_inputs`` acts on."""
+    group = parser.add_argument_group("reading the other files (--header and --skip-* are FILE's)")
+    group.add_argument(
+        "--geometry-columns",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="X,Y,Z",
+        help="the columns of x, y and z, by name or counted from 0",
+    )
+    group.add_argument(
+        "--geometry-unit",
+        choices=["m", "cm", "mm", "km", "in", "ft"],
+        help="of the positions (default: as their names say, else m)",
+    )
+    for role in "geometry", "gains", "noise":
+        switch, alone = argparse.BooleanOptionalAction, f"for the file of --{role}"
+        group.add_argument(f"--{role}-header", action=switch, help=f"--header {alone}")
+        group.add_argument(
+            f"--{role}-skip-rows", type=count, metavar="N", help=f"--skip-rows {alone}"
+        )
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -112,15 +112,20 @@ def read_data(
     return checked(narrow(table, None if columns is None else listed(columns), listed(drop)))
 
 
-def checked(table: Table) -> Table:
-    """Name the first cell that is not a finite number, or else warn of doubtful columns."""
-    has_others, notes = len(table.columns) > 1, []
+def require_numbers(table: Table) -> None:
+    """Name the first cell that is not a finite number."""
     faults = {j: flaw.fault for j, flaw in table._flaws.items() if flaw.fault}
     for j, fault in faults.items():
         mend = "Otherwise mend" if "(--" in fault else "Mend"
-        fault += f". {mend} it, or {_drop_hint(table, j)}" * has_others
+        fault += f". {mend} it, or {_drop_hint(table, j)}" * (len(table.columns) > 1)
         more = len(faults) - 1
         raise DataFileError(fault + (f" (other columns with faults: {more})" if more else ""))
+
+
+def checked(table: Table) -> Table:
+    """Require numbers, and warn of doubtful columns."""
+    require_numbers(table)
+    has_others, notes = len(table.columns) > 1, []
     doubts = _doubt_indexes(table) | {j: flaw.doubt for j, flaw in table._flaws.items()}
     for j, doubt in itertools.islice(doubts.items(), _MOST_DOUBTS):
         hint = f"; if it is not a variable, {_drop_hint(table, j)}" * has_others

@@ -40,6 +40,7 @@ class ReadOptions:
     max_bytes: int = MAX_BYTES
     skip_footer: int | None = None
     comments: bool | None = None
+    role: str = ""  # of a file with flags of its own, such as --geometry-header
 
     def __post_init__(self) -> None:
         check_int("skip_rows", self.skip_rows, 0)
@@ -59,6 +60,11 @@ class ReadOptions:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, TypeError):
             raise ValueError(f"encoding {self.encoding!r} is unknown; try 'cp1252'") from None
+
+    def worded(self, advice: str) -> str:
+        """Return advice that names the flags of this file."""
+        role = self.role and f"{self.role}-"
+        return re.sub(r"--(no-)?(header|skip-rows)\b", rf"--\1{role}\2", advice)
 
 
 class Variable(NamedTuple):
@@ -104,7 +110,7 @@ class Reading:
 
     def note(self, message: str, *, sure: bool = True) -> None:
         """Record a decision, and warn of it too unless the file settles it."""
-        self.notes.append(message)
+        self.notes.append(message := self.options.worded(message))
         if not sure:
             warn(printable(f"{self.source}: {message}"))
 

@@ -31,7 +31,11 @@ def locate(source: str | os.PathLike[str]) -> tuple[Path, str]:
 def read_unchecked(source: str | os.PathLike[str], options: ReadOptions) -> Table:
     """Read a table in which columns may have flaws, to be left out or else ``checked``."""
     path, wanted = locate(source)
-    return choose(path, list_variables(path, options), wanted)
+    try:
+        return choose(path, list_variables(path, options), wanted)
+    except DataFileError as error:
+        error.args = (options.worded(str(error)),)
+        raise
 
 
 def list_variables(path: Path, options: ReadOptions) -> list[Variable]:

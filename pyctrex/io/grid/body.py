@@ -164,6 +164,7 @@ class Grid:
             place, names = self.layout.columns[j], self.layout.names
             problem = f"{quote(cell)} is too large" if number else self._diagnose(row, cell)
             name = names[place] if names else None
+            problem = self.reading.options.worded(problem) if "--" in problem else problem
             self.faults[j] = cell_fault(self.reading.source, row.number, place + 1, name, problem)
         return np.nan
 
