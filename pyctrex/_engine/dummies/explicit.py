@@ -81,9 +81,12 @@ class Dummies(Protocol):
 class DummyBlock:
     """The stored dummies of one lane, numbered from ``start``."""
 
-    def __init__(self, lane: int, columns: Columns, start: int = 0) -> None:
+    def __init__(
+        self, lane: int, columns: Columns, start: int = 0, limit: int | None = None
+    ) -> None:
         self.columns = columns
-        self._lane, self._start, self._screen = np.array([lane]), start, Screen(columns)
+        self._lane, self._start = np.array([lane]), start
+        self._screen = Screen(columns, limit=limit)
 
     def reveal(self, step: Step, solver: Solver) -> None:
         """Add the dummies that catch up within the step."""
@@ -97,11 +100,13 @@ class DummyBlock:
 
 
 class StoredDummies:
-    """Dummies that were drawn in full."""
+    """Dummies that were drawn in full. ``limit`` is that of their `Screen`."""
 
-    def __init__(self, matrices: Sequence[Columns], workers: int = 1) -> None:
+    def __init__(
+        self, matrices: Sequence[Columns], workers: int = 1, limit: int | None = None
+    ) -> None:
         self._matrices, self._workers = matrices, workers
-        self._blocks = [DummyBlock(lane, columns) for lane, columns in enumerate(matrices)]
+        self._blocks = [DummyBlock(k, columns, 0, limit) for k, columns in enumerate(matrices)]
         self.reach = max(columns.statistics.reach for columns in matrices)
 
     def follow(self, trunk: Trunk) -> Departures:
@@ -109,9 +114,14 @@ class StoredDummies:
         ends, thresholds = steps.end(np.arange(len(steps.max_corr)))
 
         def departure(columns: Columns) -> tuple[int, bool]:
-            excess = np.append(np.abs(columns.products(ends)).max(axis=1) - thresholds, 0)
-            step = int((excess >= -columns.statistics.error).argmax())
-            return step, excess[step] > 2 * columns.statistics.error
+            start, error = 0, columns.statistics.error
+            while start < len(ends):  # in growing parts, as the trunk may go on for much longer
+                part = slice(start, start + 4 + start // 2)
+                excess = np.abs(columns.products(ends[part])).max(axis=1) - thresholds[part]
+                if len(near := np.flatnonzero(excess >= -error)):
+                    return start + near[0], excess[near[0]] > 2 * error
+                start = part.stop
+            return len(ends), False
 
         numbers = sum(columns.count * columns.num_rows for columns in self._matrices)
         found = map_jobs(departure, self._matrices, self._workers, numbers / 8)

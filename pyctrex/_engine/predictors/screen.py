@@ -98,15 +98,17 @@ class Screen:
 
     Each answer leaves certificates: unit vectors with a bound on every unknown column's
     correlation. They settle later questions about nearby residuals without a look at any column.
-    Without ``anchors``, every other question takes a pass over the columns.
+    Without ``anchors``, every other question takes a pass over the columns. An answer holds up to
+    ``limit`` columns: by default from 0.1% to 1% of them, as memory allows.
     """
 
-    def __init__(self, columns: Columns, anchors: Anchors | None = None) -> None:
+    def __init__(
+        self, columns: Columns, anchors: Anchors | None = None, limit: int | None = None
+    ) -> None:
         self._columns, self._anchors = columns, anchors
         self._known = columns.statistics.blank
-        # How many columns one answer may hold: from 0.1% to 1% of them, as memory allows.
         affordable = max(_INTAKE_NUMBERS // columns.num_rows, columns.count // 1000)
-        self._limit = max(_MIN_INTAKE, min(affordable, columns.count // 100))
+        self._limit = limit or max(_MIN_INTAKE, min(affordable, columns.count // 100))
         self._axes: Array = np.empty((0, columns.num_rows))
         self._bounds = np.empty(0)
 
@@ -128,13 +130,13 @@ class Screen:
         residuals, thresholds = residuals[doubtful], thresholds[doubtful]
         # Past a point, carrying more columns through every step costs more than passes do.
         crowded = len(self._known) - len(columns.statistics.blank) > columns.count // 16
-        limit = max(_MIN_INTAKE, self._limit // 8) if crowded else self._limit
-        cover, ranking = self._rank(residuals, thresholds, limit)
+        limit = min(self._limit, max(_MIN_INTAKE, self._limit // 8)) if crowded else self._limit
+        cover, ranking = self._rank(residuals, thresholds)
         anchors = self._anchors
         if _cutoff(ranking, limit) >= 1 and anchors and anchors.improve(residuals, thresholds):
-            cover, ranking = self._rank(residuals, thresholds, limit)
+            cover, ranking = self._rank(residuals, thresholds)
         if _cutoff(ranking, limit) >= 1:
-            return self._take(ranking.ids[:_WORST], False)
+            return self._take(ranking.ids[: min(_WORST, limit)], False)
         if _cutoff(ranking, limit) > 0.95:  # no margin is to be had, so take only what is needed
             limit = min(limit, int((ranking.scores >= 1).sum()) + 16)
         self._certify(cover, _cutoff(ranking, limit) * thresholds)
@@ -144,7 +146,7 @@ class Screen:
         self._known = np.concatenate([self._known, ids])
         return Answer(np.sort(ids), settled)
 
-    def _rank(self, residuals: Array, thresholds: FloatArray, limit: int) -> tuple[Cover, Ranking]:
+    def _rank(self, residuals: Array, thresholds: FloatArray) -> tuple[Cover, Ranking]:
         """Rank the unknown columns by their largest bound over its threshold."""
         if self._anchors is None:
             lengths = np.sqrt(squared_norms(residuals))
@@ -155,8 +157,9 @@ class Screen:
         else:
             cover = self._anchors.cover(residuals)
         weights, offsets = cover.weights / thresholds[:, None], cover.gaps / thresholds
-        count = max(limit, self._limit) + 1
-        return cover, cover.sketch.rank(Query(weights, offsets, self._known, count, _MARGIN))
+        return cover, cover.sketch.rank(
+            Query(weights, offsets, self._known, self._limit + 1, _MARGIN)
+        )
 
     def _certified(self, residuals: Array, thresholds: FloatArray) -> BoolArray:
         """Tell for each residual whether no unknown column can reach its threshold."""

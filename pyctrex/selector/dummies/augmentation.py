@@ -91,6 +91,7 @@ class DummyStore:
     law: str
     reason: str
     workers: int
+    single: bool = True
 
     def fill(
         self, num_experiments: int, count: int, make: Callable[[Array], Columns]
@@ -98,7 +99,7 @@ class DummyStore:
         """Return the dummies that ``make`` forms from each experiment's independent draws."""
         stream, numbers = self.stream, num_experiments * count * self.num_rows
         # Single precision halves the memory, but makes screening too coarse for very tall X.
-        single = not isinstance(stream, RRandom) and self.num_rows <= 10_000
+        single = self.single and not isinstance(stream, RRandom) and self.num_rows <= 10_000
         require_memory(
             numbers * (4 if single else 8) * (1 if self.law == REAL else 2),
             f"{num_experiments} matrices of {self.num_rows:,} x {count:,} dummies",
