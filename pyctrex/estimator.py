@@ -4,21 +4,27 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from pyctrex._utils.checks import check_flag
 from pyctrex._utils.extras import require
 from pyctrex._utils.inputs import (
     MatrixLike,
     VectorLike,
     as_numeric,
     check_predictors,
+    from_xarray,
     is_dask,
+    is_frame,
     require_finite,
     require_magnitudes,
     require_same_rows,
+    warn,
 )
 from pyctrex._utils.numerics import EPS, BoolArray, IntArray
 from pyctrex._utils.seeds import Seed
 from pyctrex.io.table import Table
 from pyctrex.methods import run_method
+from pyctrex.problem.responses import classes_of
+from pyctrex.problem.survival import Surv
 
 if not TYPE_CHECKING:
     require("sklearn", "sklearn", "TRexSelector")
@@ -28,6 +34,13 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.metadata_routing import WARN
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+_CHECKS = {  # missing values are left to the selector, whose error says how to fill them
+    "accept_sparse": ["csc", "csr"],
+    "ensure_all_finite": False,
+    "ensure_min_samples": 3,
+    "multi_output": True,
+    "y_numeric": True,
+}
 _NO_REPEATS = (
     "A weight is a row's precision, not a count. Copies of a row would pass for independent "
     "evidence and raise the FDR, so fitting with them must not give the same selection."
@@ -50,6 +63,11 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         As in :func:`pyctrex.trex`.
     n_jobs, parallel_process, parallel_max_cores, eps, verbose
         As in :func:`pyctrex.trex`, except that ``verbose`` is off by default.
+    one_per_set : bool, default False
+        Under ``"signals"``, also keep the likeliest feature of each set, as prediction needs. The
+        FDR then holds for the sets, and not for the features that are kept.
+    column_groups, min_effect
+        As in :func:`pyctrex.find_signals`.
     seed : int, numpy.random.Generator or RRandom, optional
         Gives the selection of ``trex(X, y, seed=seed)``.
     random_state : int or numpy.random.RandomState, optional
@@ -60,12 +78,11 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     result_ : TRexResult or SignalsResult
         All that the selector returned.
     support_ : ndarray of bool, shape (p,)
-        Which features are selected.
+        Which features are kept.
     scores_ : ndarray of shape (p,)
         Each feature's share of the votes, or its probability under ``"signals"``.
     sets_ : list of ndarray
-        Under ``"signals"``, sets of features that each hold a true one. :meth:`transform` keeps
-        only the features that can be named one by one.
+        Under ``"signals"``, sets of features that each hold a true one.
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of str, shape (p,)
@@ -123,6 +140,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         parallel_max_cores: int | None = None,
         eps: float = EPS,
         verbose: bool = False,
+        one_per_set: bool = False,
+        column_groups: VectorLike | None = None,
+        min_effect: float | None = None,
         seed: Seed = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
@@ -147,6 +167,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.parallel_max_cores = parallel_max_cores
         self.eps = eps
         self.verbose = verbose
+        self.one_per_set = one_per_set
+        self.column_groups = column_groups
+        self.min_effect = min_effect
         self.seed = seed
         self.random_state = random_state
 
@@ -170,7 +193,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         row_groups: VectorLike | None = None,
         groups: VectorLike | None = None,
     ) -> Self:
-        """Run the selector on X of shape (n, p) and y of shape (n,), and return ``self``.
+        """Run the selector on X of shape (n, p) and any y that it takes, and return ``self``.
 
         The other arguments are those of :func:`pyctrex.trex`; ``groups`` is scikit-learn's name for
         ``row_groups``. Pipelines and cross-validation pass them on as they do any fit parameter.
@@ -180,27 +203,33 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             raise TypeError("groups is another name for row_groups; pass only one of them.")
         rows: dict[str, Any] = {"covariates": covariates, "sample_weight": sample_weight}
         rows["row_groups"] = row_groups if groups is None else groups
-        # scikit-learn's checks would strip the labels and types that these two look at.
-        require_same_rows(X=X, y=y, **rows)
-        require_magnitudes("y", y)
-        if isinstance(X, Table) or is_dask(X) or _is_complex(X) or _is_complex(y):
-            # They also refuse complex numbers and load a Dask array, so those of trex stand in.
+        require_same_rows(X=X, y=y, **rows)  # scikit-learn's checks would strip the labels
+        X, y = from_xarray("X", X), from_xarray("y", y)
+        if _is_plain(X) and _is_plain(y) and not classes_of("y", y):
+            require_magnitudes("y", y)
+            X, y = validate_data(self, X, y, **_CHECKS)
+        else:  # they also refuse complex numbers and load a Dask array, so those of trex stand in
             validate_data(self, X, y, skip_check_array=True)
             if isinstance(X, Table) and X.header:
                 self.feature_names_in_ = np.array(X.columns, dtype=object)
-        else:
-            checked, y = validate_data(
-                self, X, y, accept_sparse=["csc", "csr"], y_numeric=True, ensure_min_samples=3
-            )
-            X = X if hasattr(X, "columns") else checked
         options = self.get_params(deep=False)
         state = options.pop("random_state")
         if self.seed is None:
             is_legacy = isinstance(state, np.random.RandomState)
             options["seed"] = int(state.randint(2**31 - 1)) if is_legacy else state
+        one_per_set = check_flag("one_per_set", options.pop("one_per_set"))
+        if one_per_set and self.method != "signals":
+            raise ValueError("one_per_set needs method='signals', as no other method finds sets.")
         self.result_ = result = run_method(X, y, **options, **rows)
         self.scores_ = result["probability" if "sets" in result else "Phi"]
-        self.support_ = self.result_.selected_var.astype(bool)
+        self.support_ = result.selected_var.astype(bool)
+        self.support_[result.predictive] |= one_per_set
+        if not self.support_.any() and result.get("sets"):
+            warn(
+                f"No feature is kept, although {len(result['sets'])} sets of correlated features "
+                "each hold a signal: none can be named by itself. Pass one_per_set=True to keep "
+                "the likeliest feature of each set."
+            )
         return self
 
     @property
@@ -212,6 +241,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def transform(self, X: MatrixLike) -> Any:
         """Return the selected columns of X, which has shape (n, p)."""
         check_is_fitted(self)
+        X = from_xarray("X", X)
         if isinstance(X, Table):
             fitted = list(getattr(self, "feature_names_in_", X.columns))
             if len(X.columns) != len(self.support_) or X.columns != fitted:
@@ -246,6 +276,11 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _is_plain(data: Any) -> bool:
+    """Tell whether scikit-learn's checks would let all that ``data`` holds through."""
+    return not (is_frame(data) or isinstance(data, Surv) or is_dask(data) or _is_complex(data))
 
 
 def _as_matrix(X: Any) -> Any:

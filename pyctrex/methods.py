@@ -12,6 +12,7 @@ from pyctrex.selector.results import TRexResult
 from pyctrex.signals import SignalsResult, find_signals
 
 ALL_METHODS = (*METHODS, "omp", "signals", "ctrex", "ctrex+GVS")
+_ONLY_SIGNALS = ("sweeps", "column_groups", "min_effect")
 
 
 def taken_by(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,9 +25,11 @@ def run_method(
     X: MatrixLike, y: VectorLike, tFDR: float, method: str, **options: Any
 ) -> TRexResult | SignalsResult:
     """Run `trex`, or `find_signals`, which ignores options of `trex` at their defaults."""
+    given = {name: options.pop(name, None) for name in _ONLY_SIGNALS}
+    options |= {name: value for name, value in given.items() if value is not None}
     if check_choice("method", method, ALL_METHODS) != "signals":
-        if "sweeps" in options:
-            raise ValueError("sweeps applies only to method='signals'; leave it out.")
+        for name in options.keys() & _ONLY_SIGNALS:
+            raise ValueError(f"{name} applies only to method='signals'; use that, or leave it out.")
         return ctrex(X, y, tFDR, method=method, **options)
     own, theirs = taken_by(method, options), inspect.signature(ctrex).parameters
     for name, value in options.items():

@@ -73,7 +73,9 @@ def test_takes_the_options_of_trex_with_their_defaults():
     options = inspect.signature(px.trex).parameters
     of_fit = ("X", "y", "covariates", "sample_weight", "row_groups")
     defaults = {name: option.default for name, option in options.items() if name not in of_fit}
-    assert px.TRexSelector().get_params() == {**defaults, "verbose": False, "random_state": None}
+    own = {"verbose": False, "random_state": None, "one_per_set": False}
+    own |= {"column_groups": None, "min_effect": None}
+    assert px.TRexSelector().get_params() == defaults | own
 
 
 def test_names_and_set_output(data):

@@ -4,10 +4,11 @@ import itertools
 import numbers
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple, NewType, Protocol, TypeAlias
@@ -17,13 +18,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyctrex._utils.memory import require_memory
-from pyctrex._utils.numerics import Array, double_dtype
+from pyctrex._utils.numerics import Array, IntArray, double_dtype
 
 _QUIET = ContextVar("quiet", default=False)
 _PACKAGE = str(Path(__file__).parents[1])
 # How the names of such types start in pandas, Arrow and Polars, in lower case.
-_CATEGORY_TYPES = ("categor", "dictionary", "enum")
+CATEGORY_TYPES = ("categor", "dictionary", "enum")
 _TIME_TYPES = ("date", "time", "duration", "period")
+HOW_TO_FILL = (
+    "Fill missing values from the other columns of X, and never from y: "
+    "sklearn.impute.IterativeImputer().fit_transform(X) does."
+)
 
 if TYPE_CHECKING:
 
@@ -40,16 +45,42 @@ else:  # so that help() shows the name, and not the union
     MatrixLike = NewType("MatrixLike", object)
 
 
+class Levels(NamedTuple):
+    """The labels of a category or text. Those from ``first`` on have a 0/1 column each."""
+
+    labels: tuple[Any, ...]
+    first: int
+
+
 @dataclass(frozen=True)
 class Predictors:
-    """A numeric matrix (NumPy, SciPy sparse or Dask) and its column names, if it had any."""
+    """A numeric matrix (NumPy, SciPy sparse or Dask) and its column names, if it had any.
+
+    If it codes a data frame with ``factors``, the frame's own columns are ``frame_names``.
+    """
 
     values: Any
     names: tuple[str, ...] | None
+    factors: Mapping[int, Levels] = field(default_factory=dict)
+    frame_names: tuple[str, ...] = ()
+
+    @cached_property
+    def owners(self) -> IntArray:
+        """The user's column behind each column of the matrix."""
+        widths = np.ones(len(self.frame_names) or self.values.shape[1], np.intp)
+        for j, factor in self.factors.items():
+            widths[j] = len(factor.labels) - factor.first
+        return np.arange(len(widths)).repeat(widths)
+
+    def name(self, column: int) -> str:
+        """Return the name of a column of the matrix."""
+        return self.names[column] if self.names else f"x{column}"
 
     def describe(self, columns: Sequence[int] | Array) -> str:
         """Name a few columns for a message."""
-        labels = [f"{j} ({self.names[j]!r})" if self.names else str(j) for j in columns[:10]]
+        labels = [
+            f"{self.owners[j]} ({self.names[j]!r})" if self.names else str(j) for j in columns[:10]
+        ]
         more = f" and {len(columns) - 10} more" if len(columns) > 10 else ""
         return f"column{'s' if len(columns) > 1 else ''} {', '.join(labels)}{more}"
 
@@ -81,13 +112,31 @@ def is_dask(value: object) -> bool:
     return module is not None and isinstance(value, module.Array)
 
 
+def from_xarray(name: str, value: Any) -> Any:
+    """Return an xarray object whose columns have names as pandas holds it; all else as it is."""
+    if hasattr(type(value), "data_vars"):
+        if len(dims := {part.dims for part in value.data_vars.values()}) != 1 or len(*dims) != 1:
+            raise TypeError(
+                f"{name} is an xarray Dataset whose variables do not all lie along one dimension. "
+                f"Pass one of them: {', '.join(map(repr, value.data_vars))}."
+            )
+        return value[[*value.data_vars]].to_dataframe()[[*value.data_vars]]
+    if hasattr(type(value), "coords") and (
+        value.ndim == 1 or (value.ndim == 2 and value.dims[1] in value.coords)
+    ):
+        return value.to_pandas()
+    return value
+
+
 def _unwrap(name: str, value: Any) -> Any:
     """Return the matrix inside a data frame."""
-    require_magnitudes(name, value)
+    require_magnitudes(name, value := from_xarray(name, value))
+    if hasattr(type(value), "null_count") and hasattr(value, "type"):  # Arrow's won't copy
+        return np.asarray(value)
     return value.to_numpy() if hasattr(value, "to_numpy") else value
 
 
-def require_magnitudes(name: str, value: Any) -> None:
+def require_magnitudes(name: str, value: Any, unless: Collection[int] = ()) -> None:
     """Refuse the categories and times of a data frame or series, which convert to numbers.
 
     A category with two labels passes, since any two numbers code it equally well.
@@ -95,7 +144,7 @@ def require_magnitudes(name: str, value: Any) -> None:
     if isinstance(value, np.ndarray):
         return
     labels = column_names(value)
-    for j, dtype in enumerate(_dtypes(value, is_frame=labels is not None)):
+    for j, dtype in enumerate(column_types(value)):
         if dtype is None or (isinstance(dtype, np.dtype) and dtype.kind not in "mM"):
             continue
         what = name if labels is None else f"Column {j} ({labels[j]!r}) of {name}"
@@ -104,26 +153,46 @@ def require_magnitudes(name: str, value: Any) -> None:
                 f"{what} holds dates or times ({dtype}), not numbers. Leave it out, or convert it "
                 "to the number that you mean, such as days since the start."
             )
-        if str(dtype).lower().startswith(_CATEGORY_TYPES):
-            column = value if labels is None else _column(value, j)
+        if j not in unless and str(dtype).lower().startswith(CATEGORY_TYPES):
+            column = value if labels is None else column_at(value, j)
             if (count := len(set(np.asarray(column).tolist()))) > 2:
-                raise TypeError(
-                    f"{what} is categorical, and its {count} labels are not magnitudes. If they "
-                    "are, convert it with astype(float). Otherwise make one 0/1 column per label "
-                    "with pandas.get_dummies; a response must be one such column."
-                )
+                raise labels_error(what, count)
 
 
-def _dtypes(value: Any, *, is_frame: bool) -> Any:
-    if not is_frame:
+def labels_error(what: str, count: int) -> TypeError:
+    """Return the error for a column of labels, where only numbers will do."""
+    return TypeError(
+        f"{what} is categorical, and its {count} labels are not magnitudes. If they are, convert "
+        "it with astype(float). Otherwise use find_signals, which takes such a column as one "
+        "variable. After pandas.get_dummies the target counts levels, not variables, and the share "
+        "of false variables can be far higher."
+    )
+
+
+def is_frame(value: object) -> bool:
+    """Tell whether ``value`` is a data frame of any library, or a ``Table``."""
+    return hasattr(type(value), "columns")
+
+
+def column_types(value: Any) -> Any:
+    """Return the type of each column of a data frame, or that of a vector, if it has one."""
+    if not is_frame(value):
         return [getattr(value, "dtype", getattr(value, "type", None))]
     return value.schema.types if hasattr(value, "num_columns") else getattr(value, "dtypes", ())
 
 
-def _column(frame: Any, j: int) -> Any:
+def column_at(frame: Any, j: int) -> Any:
+    """Return a column of a data frame, a ``Table`` or a matrix."""
     if hasattr(frame, "iloc"):
         return frame.iloc[:, j]
+    if hasattr(frame, "is_text"):
+        return np.array(frame.labels(j), object) if frame.is_text(j) else frame[j]
     return frame.column(j) if hasattr(frame, "num_columns") else frame[:, j]
+
+
+def is_missing(label: object) -> bool:
+    """Tell whether a cell is None, NaN, pandas' NA or empty text."""
+    return label is None or type(label).__name__ == "NAType" or label != label or label == ""
 
 
 def require_same_rows(**inputs: object) -> None:
@@ -134,7 +203,7 @@ def require_same_rows(**inputs: object) -> None:
     part and are out of step get a warning, since a lagged series is meant that way. Inputs of
     different lengths are left to the checks of shape.
     """
-    labelled = [(name, _row_labels(value)) for name, value in inputs.items()]
+    labelled = [(name, row_labels(value)) for name, value in inputs.items()]
     labelled = [(name, labels) for name, labels in labelled if labels is not None]
     for (first, ours), (second, theirs) in itertools.combinations(labelled, 2):
         if (clash := row_clash(ours, theirs)) is None:
@@ -178,11 +247,11 @@ def row_clash(ours: Any, theirs: Any) -> RowClash | None:
     return None
 
 
-def _row_labels(value: Any) -> Any:
+def row_labels(value: Any) -> Any:
     if hasattr(value, "iloc"):
         return value.index
     if hasattr(value, "indexes") and getattr(value, "dims", None):
-        return value.indexes.get(value.dims[0])
+        return value.indexes.get(next(iter(value.dims)))
     return getattr(value, "row_names", None)
 
 
@@ -242,9 +311,13 @@ def non_finite_error(name: str, index: Sequence[Any] | Array, found: object) -> 
     """Return the error for a value that is missing or infinite."""
     if not isinstance(found, str):
         found = "NaN" if np.isnan(np.asarray(found)) else "infinity"
+    advice = "Remove or impute missing and infinite values."
+    if name == "y" or found == "a missing label":
+        advice = "Leave out such rows" + ", or give them a label of their own" * (name != "y") + "."
+    elif name == "X" and found != "infinity":
+        advice = f"{HOW_TO_FILL} Means or medians raise the FDR if the columns are correlated."
     return ValueError(
-        f"{name} contains {found}, first at {_place(index)} (counting from 0). "
-        "Remove or impute missing and infinite values."
+        f"{name} contains {found}, first at {_place(index)} (counting from 0). {advice}"
     )
 
 
@@ -264,7 +337,7 @@ def column_names(table: Any) -> tuple[str, ...] | None:
 
 def check_predictors(X: MatrixLike) -> Predictors:
     """Check the type and shape of X. Its values are checked by the first pass over it."""
-    values = _unwrap("X", X)
+    values = _unwrap("X", X := from_xarray("X", X))
     if not (sparse.issparse(values) or is_dask(values)):
         values = as_numeric("X", values)
     if values.dtype.kind not in "biufc":
@@ -293,10 +366,7 @@ def check_response(y: VectorLike, shape: tuple[int, ...], name: str = "y") -> Ar
     """Return a copy of y in double precision with shape (n,), for an X of the given shape."""
     values = as_numeric(name, y)
     if values.ndim != 1 and values.shape[1:] != (1,):
-        hint = ""
-        if values.ndim == 2:
-            row = len(values) == 1
-            hint = " Its transpose would fit." if row else " trex_many takes several responses."
+        hint = " Its transpose would fit." * (values.ndim == 2 and len(values) == 1)
         raise ValueError(
             f"{name} must have shape (n,) or (n, 1), but X has shape {shape} "
             f"and {name} has shape {values.shape}.{hint}"

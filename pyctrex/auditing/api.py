@@ -16,7 +16,9 @@ from pyctrex._utils.seeds import Seed, as_generator, split
 from pyctrex.auditing.planting import Planter, fit_planter
 from pyctrex.methods import ALL_METHODS, run_method, taken_by
 from pyctrex.problem.assumptions import AssumptionWarning, diagnose
-from pyctrex.problem.opening import open_problem
+from pyctrex.problem.miscoding import check_coding
+from pyctrex.problem.opening import open_data, open_response
+from pyctrex.problem.regression import Problem
 from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.options import Options
 from pyctrex.signals import SignalsResult, find_signals
@@ -40,6 +42,10 @@ _REMEDIES = {
     "scale": "pass sample_weight",
     "rare": "pass dummy_type='permuted'",
 }
+_MISCODED = (
+    "The trials take X and y as they stand, so they miss the fault that the warning names; mend it "
+    "and audit again."
+)
 
 
 class _TableRows(list[dict[str, Any]]):
@@ -156,7 +162,8 @@ def audit(
     Parameters
     ----------
     X, y
-        As in `trex`.
+        As in `trex`. For two classes or a `Surv`, the trials imitate the number that a selector
+        sees: 0 or 1, or the martingale residual.
     tFDR : float
         The target that every method is run at. Its default is not that of `trex`, which is 0.2.
     method : str or list of str
@@ -201,18 +208,20 @@ def audit(
     settings = Options(tFDR=tFDR, center=options.get("center", True), dummy_type=law)
     # The trials' numbers must not depend on how many the pilot fit has used.
     pilot_rng, rng = split(as_generator(seed, "audit"), 2)
-    problem = open_problem(X, y, settings, unit_sd=True, rows=RowArguments.among(options))
+    problem = _open(X, y, settings, options)
     if problem.y_scale == 0:
         raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
+    own = taken_by("signals", options)
     with quiet():
-        pilot = find_signals(X, y, seed=pilot_rng, verbose=verbose, **taken_by("signals", options))
+        pilot = find_signals(X, problem.response, seed=pilot_rng, verbose=verbose, **own)
     residual = problem.refit(pilot.selected).residual
     causes = diagnose(problem, pilot.selected, residual)
     notes = [causes["dependence"]] if "dependence" in causes else []  # trials reproduce the others
     for note in notes:
         warn(note, AssumptionWarning)
+    miscoded = check_coding(problem, pilot.selected)
     planter = fit_planter(problem, pilot.probability, num_true, snr)
 
     trial = partial(_trial, planter=planter, X=X, tFDR=tFDR, options=options)
@@ -230,14 +239,30 @@ def audit(
     return AuditResult(
         **{key: float(row[0]) if isinstance(method, str) else row for key, row in scores.items()},
         table=table,
-        advice=_advise(table, settings.tFDR, causes),
+        advice=_MISCODED if miscoded else _advise(table, settings.tFDR, causes),
         num_true=len(planter.effects),
         snr=planter.snr,
-        notes=notes,
+        notes=notes + miscoded,
         methods=methods,
         tFDR=settings.tFDR,
         trials=trials,
     )
+
+
+def _open(X: MatrixLike, y: VectorLike, settings: Options, options: Mapping[str, Any]) -> Problem:
+    source, response = open_data(X, y, settings.center, RowArguments.among(options), several=True)
+    beyond = {
+        "several responses or more than two classes": len(response.values) > 1,
+        "factors with more than two labels": (np.diff(source.predictors.owners) == 0).any(),
+        "column_groups": options.get("column_groups") is not None,
+        "min_effect": bool(options.get("min_effect")),
+    }
+    if cause := next((cause for cause, holds in beyond.items() if holds), None):
+        raise ValueError(
+            "audit plants single columns in one response, and counts each as true whatever its "
+            f"size, so it cannot judge a selection with {cause}. Audit a simpler version of it."
+        )
+    return open_response(source, response, settings, unit_sd=True)[0]
 
 
 def _check_methods(method: str | Sequence[str], options: Mapping[str, Any]) -> list[str]:

@@ -32,6 +32,7 @@ from pyctrex._utils.numerics import (
     squared_norms,
     unit_rows,
 )
+from pyctrex.problem.responses import Response
 from pyctrex.problem.rows import Rows
 
 if TYPE_CHECKING:
@@ -76,10 +77,12 @@ class Problem:
         Whether coefficients refer to columns of unit standard deviation, not to X as given.
     storage, response
         X and y as given.
+    origin : Response or None
+        The classes, survival times or several responses that ``response`` is part of.
     """
 
     columns: StandardColumns
-    names: tuple[str, ...] | None
+    predictors: Predictors
     y: Array
     y_scale: complex
     y_mean: complex
@@ -91,6 +94,12 @@ class Problem:
     rows: Rows
     row_map: RowMap | None
     permuted: bool
+    origin: Response | None = None
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The names of the columns, if they have any."""
+        return self.predictors.names
 
     @property
     def num_variables(self) -> int:
@@ -190,7 +199,7 @@ def open_problems(
     return [
         Problem(
             columns=columns,
-            names=predictors.names,
+            predictors=predictors,
             y=unit.real.copy() if real_y[k] and real_columns else unit.astype(complex),
             y_scale=(lengths[k] * phases[k]).item(),
             y_mean=(means[k] * center).item(),

@@ -1,6 +1,5 @@
 """What the user knows about the rows: covariates, weights and groups."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -10,8 +9,9 @@ import numpy as np
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import Storage
 from pyctrex._utils.checks import check_choice
-from pyctrex._utils.inputs import as_numeric, column_names, non_finite_error, require_finite
+from pyctrex._utils.inputs import Levels, Predictors, as_numeric, is_missing, require_finite
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spaced, unit_rows
+from pyctrex.problem.factors import code_covariates
 
 MIN_ROWS = 3
 _SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
@@ -31,6 +31,8 @@ class Rows:
     weights : ndarray or None
         None if they are all equal.
     covariates : ndarray of shape (q, kept)
+    covariate_frame : tuple
+        The column names of the data frame that they came in, and its factors.
     groups : ndarray or None
         Group numbers from 0. None if every row stands alone.
     automatic : bool
@@ -51,6 +53,7 @@ class Rows:
     automatic: bool = False
     variances: FloatArray | None = None
     correlation: float = 0.0
+    covariate_frame: tuple[tuple[str, ...], Mapping[int, Levels]] = ((), {})
 
     @property
     def in_use(self) -> list[str]:
@@ -155,7 +158,10 @@ class RowArguments(NamedTuple):
         elif self.sample_weight is not None:
             weights = _check_weights(self.sample_weight, n)
         kept = np.flatnonzero(weights)
-        values, names = _check_covariates(self.covariates, n, center)
+        coded = code_covariates(
+            np.empty((n, 0)) if self.covariates is None else self.covariates, center
+        )
+        values, names = _check_covariates(coded, n)
         return Rows(
             n,
             kept,
@@ -164,6 +170,7 @@ class RowArguments(NamedTuple):
             weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
             None if self.row_groups is None else _check_groups(self.row_groups, n, kept),
             automatic,
+            covariate_frame=(coded.frame_names, coded.factors),
         )
 
 
@@ -192,31 +199,14 @@ def _check_weights(sample_weight: Any, n: int) -> FloatArray:
     return np.asarray(weights / weights.max())
 
 
-def _check_covariates(covariates: Any, n: int, center: bool) -> tuple[Array, tuple[str, ...]]:
-    if covariates is None:
-        return np.empty((0, n)), ()
-    if hasattr(covariates, "iloc"):
-        covariates = _code_categories(covariates, center)
-    values = as_numeric("covariates", covariates)
+def _check_covariates(coded: Predictors, n: int) -> tuple[Array, tuple[str, ...]]:
+    values = coded.values
     _require_rows("covariates", values, n, matrix=True)
     require_finite("covariates", values)
     rows = values.reshape(n, -1).T.astype(double_dtype(values))
     return (
         rows if rows.imag.any() else rows.real,
-        column_names(covariates) or tuple(f"z{j}" for j in range(len(rows))),
-    )
-
-
-def _code_categories(covariates: Any, center: bool) -> Any:
-    """Give each label of a category or text a 0/1 column. An intercept serves the first."""
-    pandas = sys.modules["pandas"]
-    frame = covariates.to_frame(covariates.name or "z0") if covariates.ndim == 1 else covariates
-    if (missing := frame.isna().to_numpy()).any():
-        raise non_finite_error("covariates", np.argwhere(missing)[0], "a missing value")
-    return (
-        pandas.get_dummies(frame.infer_objects(), drop_first=center, dtype=float)
-        if frame.size
-        else frame
+        coded.names or tuple(f"z{j}" for j in range(len(rows))),
     )
 
 
@@ -227,8 +217,7 @@ def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray | None:
     numbers: dict[object, int] = {}
     groups = np.empty(len(kept), np.intp)
     for place, label in enumerate(labels.ravel()[kept]):
-        absent = label is None or type(label).__name__ == "NAType" or label != label or label == ""
-        if absent or (masked is not None and masked[kept[place]]):
+        if is_missing(label) or (masked is not None and masked[kept[place]]):
             raise ValueError(
                 f"row_groups has a missing label at row {kept[place]} (counting from 0). "
                 "Give a row that stands alone a label of its own."

@@ -97,8 +97,8 @@ def trex(
     X : array_like of shape (n, p)
         The predictors: an array, data frame, memory map, SciPy sparse matrix or Dask array, of any
         numeric type. It is not changed and, except by GVS and BT, not copied.
-    y : array_like of shape (n,) or (n, 1)
-        The response.
+    y : array_like of shape (n,) or (n, 1), or Surv
+        The response: numbers, two classes as text or categories, or censored times.
     tFDR : float
         The target FDR, from 0 to 1.
     K : int
@@ -151,7 +151,7 @@ def trex(
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     covariates : array_like of shape (n, q) or (n,), optional
         Variables that are always in the model and never selected. They may depend on each other.
-        Categories and text in a pandas frame get one 0/1 column for each label, but for the
+        Categories and text in a data frame get one 0/1 column for each label, but for the
         first if ``center`` is true.
     sample_weight : array_like of shape (n,) or "auto", optional
         Each row's weight in the sum of squares; 0 drops it. ``"auto"`` evens out the scales of the

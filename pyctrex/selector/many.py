@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pyctrex._utils.inputs import MatrixLike, as_numeric, check_rows
-from pyctrex._utils.numerics import Array, spans
+from pyctrex._utils.inputs import MatrixLike, as_numeric, check_rows, column_at, from_xarray
+from pyctrex._utils.numerics import spans
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
+from pyctrex.problem.factors import find_factors
 from pyctrex.problem.opening import open_source
-from pyctrex.problem.regression import open_problems
+from pyctrex.problem.regression import CheckedX, open_problems
+from pyctrex.problem.responses import Response, check_y, classes_of, warn_if_survival
 from pyctrex.problem.rows import RowArguments
+from pyctrex.problem.survival import Surv
 from pyctrex.selector.api import ctrex_options, shows_options, trex
 from pyctrex.selector.options import Options
 from pyctrex.selector.results import TRexResult
@@ -37,7 +40,7 @@ def trex_many(
     X : array_like of shape (n, p)
         The predictors.
     Y : array_like of shape (n, responses)
-        One response in each column.
+        One response in each column: numbers or, in a data frame, two classes. Or one `Surv`.
     seed : int, numpy.random.Generator or RRandom, optional
         With an int, result k equals ``trex(X, Y[:, k], seed=seed)``, unless rounding decides a
         tie. A generator gives each response its own dummies. An `RRandom` runs on from one to the
@@ -59,28 +62,39 @@ def trex_many(
     """
     settings = Options.from_ctrex({**options, "tFDR": tFDR})
     source = open_source(X, settings.center, RowArguments.among(options), Y=Y)
-    responses = _check_responses(Y, source.storage.shape)
+    responses = _check_responses(Y, source, settings.center)
     streams, quiet = _streams(seed, len(responses)), replace(settings, verbose=False)
     results: list[TRexResult] = []
 
     with progress_bar(settings.verbose, total=len(responses), label="Responses") as bar:
         for batch in spans(len(responses), max(_MAX_PRODUCTS // source.storage.shape[1], 8)):
-            problems = open_problems(source, responses[batch], settings, unit_sd=True)
+            values = np.vstack([response.values for response in responses[batch]])
+            problems = open_problems(source, values, settings, unit_sd=True)
             shared = penalty_for(problems[0], settings)
-            for problem, stream in zip(problems, streams[batch], strict=True):
+            for problem, origin, stream in zip(
+                problems, responses[batch], streams[batch], strict=True
+            ):
                 # A penalty belongs to the columns, which a response may see in its own way.
                 alike = problem.columns is problems[0].columns
                 penalised = shared if alike else penalty_for(problem, settings)
-                results.append(select(problem, quiet, stream, penalised))
+                results.append(select(replace(problem, origin=origin), quiet, stream, penalised))
                 bar.update()
     return results
 
 
-def _check_responses(Y: Any, shape: tuple[int, ...]) -> Array:
+def _check_responses(Y: Any, source: CheckedX, center: bool) -> list[Response]:
+    shape, Y = source.storage.shape, from_xarray("Y", Y)
+    if isinstance(Y, Surv) or classes_of("Y", Y):
+        return [check_y(Y, shape, source.rows, center, False, "Y")]
+    if find_factors("Y", Y, center):
+        columns = {f"Column {j} of Y": column_at(Y, j) for j in range(Y.shape[1])}
+        return [check_y(y, shape, source.rows, center, False, name) for name, y in columns.items()]
     values = as_numeric("Y", Y)
     if values.ndim not in (1, 2) or 0 in values.shape:
         raise ValueError(f"Y must have one response in each column; got shape {values.shape}.")
-    return check_rows(values.reshape(len(values), -1), shape, "Y").T
+    values = check_rows(values.reshape(len(values), -1), shape, "Y").T
+    warn_if_survival("Y", values)
+    return [Response(row[None]) for row in values]
 
 
 def _streams(seed: Seed, count: int) -> list[Stream]:

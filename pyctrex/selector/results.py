@@ -70,7 +70,14 @@ class TRexResult(VotedSelection):
     coef : ndarray
         The least-squares coefficient of each selected column, on the data's own scale.
     intercept : float or complex
-        The intercept of that fit.
+        The intercept of that fit. For a `Surv` the fit is a Cox model, with log hazard ratios.
+    coef_names : list of str
+        The name of each entry of ``coef``.
+    predictive : ndarray of int
+        The columns that `predict` uses, here the selected.
+    response, classes, response_names : str, list, list of str
+        ``"numbers"``, ``"classes"`` or ``"survival"``; the labels of any classes, of which the
+        second is coded as 1; and, in `find_signals`, the names of several responses.
     covariate_coef, covariate_names : ndarray, list of str
         The covariates' coefficients in that fit, and their names: a data frame's, or else ``z0``,
         ``z1``, ... Dependent covariates share their effect.

@@ -107,7 +107,10 @@ def _finish(figure: "Figure") -> "Figure":
     from pyctrex._utils.style import AS_TEXT, as_label  # loads Matplotlib
 
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    labels, place = [*map(as_label, labels)], "outside lower center"
-    for text in figure.legend(handles, labels, loc=place, ncols=len(labels), frameon=False).texts:
+    labels = [*map(as_label, labels)]
+    legend = figure.legend(
+        handles, labels, loc="outside lower center", ncols=len(labels), frameon=False
+    )
+    for text in legend.texts:
         text.set(**AS_TEXT)
     return figure
