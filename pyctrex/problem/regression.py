@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,10 +22,12 @@ from pyctrex._utils.inputs import (
     Predictors,
     is_dask,
     non_finite_error,
+    quiet,
     warn,
 )
 from pyctrex._utils.numerics import (
     Array,
+    FloatArray,
     IntArray,
     leading_phases,
     spaced,
@@ -34,6 +36,7 @@ from pyctrex._utils.numerics import (
 )
 from pyctrex.problem.responses import Response
 from pyctrex.problem.rows import Rows
+from pyctrex.problem.serial import NoiseEstimator
 
 if TYPE_CHECKING:
     from pyctrex._engine.predictors.distributed import DaskColumns
@@ -143,6 +146,17 @@ class Problem:
         }
         return next((cause for cause, holds in causes.items() if holds), None)
 
+    def noise_spectrum(self, residual: Array, num_selected: int) -> FloatArray | None:
+        """Return rows of frequencies and of the serial noise's density, given a fit's residual."""
+        if self.rows.series is None:
+            return None
+        taps = np.ones(1) if self.rows.whitener is None else self.rows.whitener.taps
+        count = max(512, 16 * len(taps))  # enough points to show the narrowest peak
+        spread = np.sqrt(squared_norms(residual) / max(len(residual) - num_selected, 1))
+        with np.errstate(over="ignore"):
+            density = (abs(self.y_scale) * spread / np.abs(np.fft.fft(taps, count))) ** 2
+        return np.fft.fftshift([np.fft.fftfreq(count), density], axes=1)
+
     def refit(self, selected: IntArray) -> Refit:
         """Return the least-squares fit of some columns and the covariates, on the data's scale."""
         center, row_map = self.columns.center, self.row_map
@@ -171,7 +185,44 @@ class CheckedX(NamedTuple):
 def open_problems(
     source: CheckedX, responses: Array, options: Preparation, *, unit_sd: bool
 ) -> list[Problem]:
-    """Make one pass over X, and return a problem for each row of ``responses``."""
+    """Return a problem for each row of ``responses``.
+
+    They share their columns and one pass over X, unless each has serial noise of its own.
+    """
+    if source.rows.series is None:
+        return _open_problems(source, responses, options, unit_sd)
+    if options.dummy_type == PERMUTED:
+        raise ValueError(
+            f"dummy_type={PERMUTED!r} does not go with serial noise, as shuffling destroys the "
+            "order in time. For rare columns, use find_signals(X, y, noise='serial')."
+        )
+    problems = _open_problems(source, responses, options, unit_sd)
+    return [_whiten(problem, source, options) for problem in problems]
+
+
+def _whiten(problem: Problem, source: CheckedX, options: Preparation) -> Problem:
+    """Return the problem without the serial correlation of its noise."""
+    rows, row_map, y = problem.rows, problem.row_map, problem.y
+    if not problem.y_scale:
+        return problem
+    assert row_map is not None
+    assert rows.series is not None
+    # A real column meets both signs of a frequency alike, so a real filter serves it.
+    is_complex = (
+        problem.complex_columns and noncircularity(row_map.lift(y[None])) < REAL_UP_TO_PHASE
+    )
+    estimator = NoiseEstimator(problem.columns, row_map, y, rows.series, bool(is_complex))
+    whitener = estimator.estimate(rows.recording)
+    if not (len(whitener.reflections) or whitener.offset_variance):
+        return problem
+    source = source._replace(rows=replace(rows, whitener=whitener))
+    with quiet():  # the first pass has given any warnings
+        return _open_problems(source, problem.response[None], options, problem.unit_sd)[0]
+
+
+def _open_problems(
+    source: CheckedX, responses: Array, options: Preparation, unit_sd: bool
+) -> list[Problem]:
     predictors, storage, rows = source
     row_map = rows.row_map(options.center)
     center = options.center and not (row_map and row_map.intercept)  # the map may do the centring

@@ -1,4 +1,4 @@
-"""What the user knows about the rows: covariates, weights and groups."""
+"""What the user knows about the rows: covariates, weights, groups and their order in time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,12 +8,14 @@ import numpy as np
 
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import Storage
+from pyctrex._engine.predictors.whitener import Whitener
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import Levels, Predictors, as_numeric, is_missing, require_finite
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spaced, unit_rows
 from pyctrex.problem.factors import code_covariates
 
 MIN_ROWS = 3
+_MIN_SAMPLES = 16  # pairs of neighbours in time, below which even one correlation is a guess
 _SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
 _SMALLEST_SCALE = 0.01  # relative to a typical row's variance, so that no row takes over
 _SIMILAR = 1.0  # rows trade places if the logarithms of their variances are within about this
@@ -42,6 +44,12 @@ class Rows:
         are no weights.
     correlation : float
         The correlation of the noise within groups, which `row_map` removes.
+    series : ndarray or None
+        If the rows are in time order, the number of each one's recording. ``groups`` is then None.
+    recording : ndarray of shape (takes, samples) or None
+        Noise without a signal, if the user has some.
+    whitener : Whitener or None
+        The filter for rows in time order, once it is estimated.
     """
 
     total: int
@@ -54,6 +62,9 @@ class Rows:
     variances: FloatArray | None = None
     correlation: float = 0.0
     covariate_frame: tuple[tuple[str, ...], Mapping[int, Levels]] = ((), {})
+    series: IntArray | None = None
+    recording: Array | None = None
+    whitener: Whitener | None = None
 
     @property
     def in_use(self) -> list[str]:
@@ -62,6 +73,7 @@ class Rows:
             "covariates": len(self.covariates) > 0,
             "sample_weight": self.weights is not None,
             "row_groups": self.groups is not None,
+            "noise": self.series is not None,
         }
         return [name for name, holds in used.items() if holds]
 
@@ -69,14 +81,16 @@ class Rows:
         """Return the map of the rows, or None if they stay as they are."""
         if not self.in_use:
             return None if len(self.kept) == self.total else RowMap(self.total, self.kept)
+        whitener = self.whitener
+        if self.groups is not None and self.correlation:
+            whitener = Whitener(self.groups, np.empty(0), self.correlation / (1 - self.correlation))
         row_map = RowMap(
             self.total,
             self.kept,
             None if self.weights is None else np.sqrt(self.weights),
             self.covariates,
             intercept=center,
-            groups=self.groups,
-            correlation=self.correlation,
+            whitener=whitener,
         )
         if len(self.covariates) and row_map.num_rows < MIN_ROWS:
             raise ValueError(
@@ -144,6 +158,7 @@ class RowArguments(NamedTuple):
     covariates: Any = None
     sample_weight: Any = None
     row_groups: Any = None
+    noise: Any = None
 
     @classmethod
     def among(cls, options: Mapping[str, Any]) -> Self:
@@ -162,15 +177,24 @@ class RowArguments(NamedTuple):
             np.empty((n, 0)) if self.covariates is None else self.covariates, center
         )
         values, names = _check_covariates(coded, n)
+        groups = None if self.row_groups is None else _check_groups(self.row_groups, n, kept)
+        if not (self.noise is None or (isinstance(self.noise, str) and self.noise == "white")):
+            series, groups = _check_series(groups, len(kept)), None
+        elif groups is not None and not groups.any():
+            raise ValueError("row_groups puts all rows in one group; it needs at least two.")
+        else:
+            series = None
         return Rows(
             n,
             kept,
             values[:, kept],
             names,
             weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
-            None if self.row_groups is None else _check_groups(self.row_groups, n, kept),
+            groups if groups is not None and groups.max() + 1 < len(kept) else None,
             automatic,
             covariate_frame=(coded.frame_names, coded.factors),
+            series=series,
+            recording=None if series is None else _check_recording(self.noise, center),
         )
 
 
@@ -210,7 +234,7 @@ def _check_covariates(coded: Predictors, n: int) -> tuple[Array, tuple[str, ...]
     )
 
 
-def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray | None:
+def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray:
     labels = np.asarray(row_groups, dtype=object)
     _require_rows("row_groups", labels, n)
     masked = np.ma.getmaskarray(row_groups).ravel() if np.ma.is_masked(row_groups) else None
@@ -223,6 +247,36 @@ def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray | None:
                 "Give a row that stands alone a label of its own."
             )
         groups[place] = numbers.setdefault(label, len(numbers))
-    if len(numbers) == 1:
-        raise ValueError("row_groups puts all rows in one group; it needs at least two.")
-    return groups if len(numbers) < len(kept) else None
+    return groups
+
+
+def _check_series(groups: IntArray | None, n: int) -> IntArray:
+    series = np.zeros(n, np.intp) if groups is None else groups
+    if (pairs := n - series.max() - 1) < _MIN_SAMPLES:
+        raise ValueError(
+            f"Serial noise needs at least {_MIN_SAMPLES} rows that follow another row"
+            f"{' of their group' * (groups is not None)}; there are {pairs}. Leave out noise."
+        )
+    return series
+
+
+def _check_recording(noise: Any, center: bool) -> Array | None:
+    if isinstance(noise, str):
+        check_choice("noise", noise, ("serial", "white"))
+        return None
+    values = as_numeric("noise", noise)
+    if values.ndim not in (1, 2) or not values.size or len(values) <= _MIN_SAMPLES:
+        raise ValueError(
+            f"noise must be 'serial', or a recording without a signal: more than {_MIN_SAMPLES} "
+            f"samples in time order, with a column for each take. Got shape {values.shape}."
+        )
+    if values.ndim == 2 and values.shape[1] >= len(values):
+        raise ValueError(
+            f"noise must have time along its rows, and fewer takes than samples; got shape "
+            f"{values.shape}. It is a recording, not a covariance matrix."
+        )
+    require_finite("noise", values)
+    takes, _, lengths = unit_rows(values.reshape(len(values), -1).T, center)
+    if not lengths.all():
+        raise ValueError("noise is constant, so it has no spectrum. Pass noise='serial'.")
+    return takes

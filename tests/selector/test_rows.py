@@ -13,6 +13,7 @@ import pyctrex as px
 from benchmarks import row_scenes
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.whitener import Whitener
 from pyctrex._utils.numerics import squared_norms, unit_rows
 from pyctrex.problem.opening import open_problem
 from pyctrex.problem.rows import RowArguments
@@ -41,9 +42,8 @@ def test_mapped_columns_are_generalised_least_squares_residuals(study, kind, cor
     X[:, 7] += 1e9
     rng, rows = np.random.default_rng(0), np.arange(5, 80)
     scales, groups = rng.uniform(0.2, 1, 75), rng.permutation(75) % 11
-    row_map = RowMap(
-        80, rows, scales, Z[rows].T, intercept=True, groups=groups, correlation=correlation
-    )
+    whitener = Whitener(groups, np.empty(0), correlation / (1 - correlation))
+    row_map = RowMap(80, rows, scales, Z[rows].T, intercept=True, whitener=whitener)
     columns = LocalColumns(kind(X), False, row_map=row_map)
     noise = np.where(np.eye(75), 1, correlation * (groups[:, None] == groups))
     whiten = linalg.fractional_matrix_power(noise, -0.5).real * scales

@@ -67,11 +67,12 @@ class LocalColumns(StandardColumns):
             self._ratios = np.ones(self.count)
             if pseudo is not None:
                 self._ratios = (np.abs(pseudo - sums * sums / ones.sum()) / centred) ** 2
+            if row_map is not None and row_map.whitener is not None:
+                centred = squares = self._whitened_squares(row_map)
             if len(products) > len(first):
                 centred = squares - squared_norms(products[len(first) :].T)
             self._lengths, self._offsets = np.sqrt(centred), np.sqrt(squares / centred)
             trusted = (centred > _CANCELS * squares) & (squares > 1e-280) & (squares < 1e280)
-            trusted &= row_map is None or not row_map.shrinks
             self._lengths[empty] = 0
             fault = self._measure_again(np.flatnonzero(~trusted & ~empty))
             self.statistics = self._conclude(fault)
@@ -79,6 +80,15 @@ class LocalColumns(StandardColumns):
 
     def _chunks(self, ids: IntArray) -> Iterator[IntArray]:
         return (ids[span] for span in spans(len(ids), _CHUNK // self.num_rows))
+
+    def _whitened_squares(self, row_map: RowMap) -> Array:
+        """Return the squared lengths of the whitened columns, in a pass of its own."""
+        parts = []
+        for chunk in self._chunks(np.arange(self.count)):
+            raw = self._storage.gather(chunk)
+            picked = raw if len(row_map.rows) == row_map.total else raw[:, row_map.rows]
+            parts.append(squared_norms(row_map.whiten(picked)))
+        return np.concatenate(parts)
 
     def _measure_again(self, ids: IntArray) -> tuple[int, int, Any] | None:
         """Measure columns whose plain sums cancel or overflow; return the first fault, if any."""

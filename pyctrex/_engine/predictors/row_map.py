@@ -1,6 +1,6 @@
 """A linear map of the rows, which X, y and the dummies all go through. X itself is never mapped.
 
-The map picks and scales rows, shrinks the means of groups of rows, and projects out covariates.
+The map picks and scales rows, whitens dependent noise, and projects out covariates.
 The projection keeps only the coordinates of what the covariates leave, so mapped columns have
 fewer rows, and a plain Gaussian dummy with that many rows is a null column like any other.
 """
@@ -9,9 +9,11 @@ import copy
 from typing import Self
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg
 
 from pyctrex._engine.predictors.storage import working_dtype
+from pyctrex._engine.predictors.whitener import Whitener
+from pyctrex._engine.predictors.whitener import group_matrix as group_matrix
 from pyctrex._utils.numerics import (
     EPS,
     Array,
@@ -25,12 +27,6 @@ from pyctrex._utils.numerics import (
 _EXPLAINED = 1e-10  # share of its length that a vector must keep to count as more than rounding
 
 
-def group_matrix(groups: IntArray, factors: Array | None = None) -> sparse.csr_array:
-    """Return the rows × groups matrix that sums each group, times any factor that it has."""
-    entries = np.ones(len(groups)) if factors is None else factors[groups]
-    return sparse.csr_array((entries, (np.arange(len(groups)), groups)))
-
-
 class RowMap:
     """Maps vectors of ``total`` entries to vectors of ``num_rows``. Vectors are given as rows.
 
@@ -40,8 +36,8 @@ class RowMap:
         The rows to pick, and what to multiply them by.
     covariates : ndarray of shape (q, k)
         What to project out, after the constant vector if ``intercept``.
-    groups, correlation
-        Each picked row's group, and the correlation within groups that the map removes.
+    whitener : Whitener
+        What to pass the scaled rows through.
 
     Attributes
     ----------
@@ -57,27 +53,26 @@ class RowMap:
         covariates: Array | None = None,
         *,
         intercept: bool = False,
-        groups: IntArray | None = None,
-        correlation: float = 0.0,
+        whitener: Whitener | None = None,
     ) -> None:
         self.total, self.rows, self.intercept = total, rows, intercept
         self.scales = np.ones(len(rows)) if scales is None else scales
-        self.shrinks = groups is not None and correlation > 0
-        if groups is not None and self.shrinks:
-            sizes = np.bincount(groups)
-            kept = np.sqrt((1 - correlation) / (1 - correlation + sizes * correlation))
-            self._group_means = group_matrix(groups, np.sqrt((1 - kept) / sizes))
+        self.whitener = whitener
         given = np.empty((0, len(rows))) if covariates is None else covariates
         spanning = np.vstack(
             [np.ones((int(intercept), len(rows))), unit_rows(given, intercept).rows]
         )
-        self.basis, self._mirror = _basis_and_mirror(unit_rows(self.whiten(spanning), False).rows)
+        whitened = unit_rows(self.whiten(spanning), False).rows
+        self.basis, self._mirror, pivots = _basis_and_mirror(whitened)
+        # The first coordinates are dropped, after those that are no pivots have moved to the rest.
+        self._first = np.setdiff1d(np.arange(len(pivots)), pivots)
+        self._later = np.sort(pivots[pivots >= len(pivots)])
         self.num_rows = len(rows) - len(self.basis)
 
     @property
     def is_complex(self) -> bool:
         """Whether real vectors come out complex."""
-        return self.basis.dtype.kind == "c"
+        return "c" in (self.basis.dtype.kind, self.whitener and self.whitener.taps.dtype.kind)
 
     @property
     def weights(self) -> FloatArray:
@@ -90,11 +85,6 @@ class RowMap:
         twin.rows = rows
         return twin
 
-    def _shrink(self, vectors: Array) -> Array:
-        if not self.shrinks:
-            return vectors
-        return np.asarray(vectors - vectors @ self._group_means @ self._group_means.T)
-
     def _reflect(self, vectors: Array) -> Array:
         if not len(self._mirror):
             return vectors
@@ -104,21 +94,30 @@ class RowMap:
         return np.subtract(vectors, along, out=along)
 
     def whiten(self, picked: Array) -> Array:
-        """Scale vectors over the picked rows, and shrink their groups' means."""
-        return self._shrink(picked * self.scales)
+        """Scale vectors over the picked rows, and pass them through the whitener."""
+        return self.whitener.apply(picked * self.scales) if self.whitener else picked * self.scales
+
+    def restore(self, whitened: Array) -> Array:
+        """Undo `whiten`."""
+        return (self.whitener.undo(whitened) if self.whitener else whitened) / self.scales
 
     def project(self, whitened: Array) -> Array:
         """Return the coordinates of what the covariates leave of some vectors."""
-        return self._reflect(whitened)[:, len(self.basis) :]
+        reflected = self._reflect(whitened)
+        reflected[:, self._later] = reflected[:, self._first]
+        return reflected[:, len(self.basis) :]
 
     def lift(self, mapped: Array) -> Array:
         """Undo `project`: return residuals of the covariates, with one entry per picked row."""
-        return self._reflect(np.hstack([np.zeros((len(mapped), len(self.basis))), mapped]))
+        reflected = np.hstack([np.zeros((len(mapped), len(self.basis))), mapped])
+        reflected[:, self._first], reflected[:, self._later] = reflected[:, self._later], 0
+        return self._reflect(reflected)
 
     def pull(self, lifted: Array) -> Array:
         """Return vectors whose products with X are those of ``lifted`` with the whitened X."""
+        lifted = self.whitener.adjoint(lifted) if self.whitener else lifted
         pulled = np.zeros((self.total, len(lifted)), lifted.dtype)
-        np.add.at(pulled, self.rows, (self._shrink(lifted) * self.scales).T)
+        np.add.at(pulled, self.rows, (lifted * self.scales).T)
         return pulled.T
 
     def apply(self, vectors: Array) -> Array:
@@ -136,17 +135,21 @@ class RowMap:
         return np.asarray(mapped * (lengths * left)[:, None])
 
 
-def _basis_and_mirror(units: Array) -> tuple[Array, Array]:
-    """Return an orthonormal basis Q of the rows' span, and the rows W of a block reflection.
+def _basis_and_mirror(units: Array) -> tuple[Array, Array, IntArray]:
+    """Return an orthonormal basis of the rows' span, the rows W of a block reflection, and pivots.
 
-    I − WᵀW̄ takes the span to the first coordinates, as a Householder reflection does a vector.
+    I − WᵀW̄ takes the span to the pivot coordinates, as a Householder reflection does a vector.
     """
     if not len(units):
-        return units, units
+        return units, units, np.empty(0, np.intp)
     _, sizes, basis = np.linalg.svd(units, full_matrices=False)
     basis = basis[sizes > _EXPLAINED * sizes[0]]
-    # Turn the basis within its span until its leading square is Hermitian and positive.
-    left, cosines, right = np.linalg.svd(basis[:, : len(basis)])
+    # The reflection is unique if the basis has full rank at the pivots. The first rows need not
+    # give that, and 0/1 covariates tie, so fixed irregular weights decide in place of rounding.
+    weights = 2 + np.sin(np.arange(basis.shape[1]) ** 2.0)
+    pivots = linalg.qr(basis * weights, mode="r", pivoting=True)[1][: len(basis)].astype(np.intp)
+    # Turn the basis within its span until its square at the pivots is Hermitian and positive.
+    left, cosines, right = np.linalg.svd(basis[:, pivots])
     mirror = left.conj().T @ basis
-    mirror[:, : len(basis)] += right
-    return basis, mirror / np.sqrt(1 + cosines)[:, None]
+    mirror[:, pivots] += right
+    return basis, mirror / np.sqrt(1 + cosines)[:, None], pivots

@@ -1,0 +1,169 @@
+"""Estimate the noise of rows in time order, which needs a fit, which needs the noise.
+
+So the two take turns: whiten, fit a few columns, and fit an autoregression to what they leave. The
+turns start once from a first-order filter, which keeps the tones in y for the columns to explain,
+and once from a filter for all of y, which keeps a narrow band of noise from passing for signals.
+The start that ends with the higher penalised likelihood wins.
+
+The columns' coefficients are shrunk as they are on a LARS path where null columns begin to enter.
+That path's residual, not the pure noise, must be white for a white dummy to stand for a null
+column. It also means that a column which only just enters takes nothing out of the spectrum, and so
+cannot confirm itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyctrex._engine.predictors.columns import StandardColumns, best
+from pyctrex._engine.predictors.row_map import RowMap
+from pyctrex._engine.predictors.whitener import Whitener, group_matrix
+from pyctrex._utils.numerics import Array, IntArray, squared, squared_norms, unit_rows
+from pyctrex.problem.autoregression import burg, fit_autoregression
+from pyctrex.problem.pilot import forward_selection
+
+_CANDIDATES = 48  # columns that each of two rankings offers in a turn
+_PATIENCE = 6  # steps that the fit looks beyond its best, as signals can hide each other
+_TURNS = 8  # at most; they end once the log-likelihood gains less than 1
+_OFFSET_SIZES = np.append(0, np.geomspace(1e-1, 1e8, 46))  # squared z-scores of a typical offset
+
+
+class _Fit(NamedTuple):
+    """A pilot fit. Its vectors are weighted, but not whitened."""
+
+    score: float
+    active: IntArray
+    residual: Array
+    shrinkage: Array  # what shrinking the coefficients adds to the residual
+    level: float  # the standard deviation of the whitened residual
+
+
+class NoiseEstimator:
+    """Estimates the noise in a unit response ``y``, given the columns before whitening.
+
+    ``groups`` are the separate recordings. ``is_complex`` allows an asymmetric spectrum.
+    """
+
+    def __init__(
+        self,
+        columns: StandardColumns,
+        row_map: RowMap,
+        y: Array,
+        groups: IntArray,
+        is_complex: bool,
+    ) -> None:
+        self._columns, self._map, self._groups, self._complex = columns, row_map, groups, is_complex
+        self._y = row_map.lift(y[None])[0]
+        self._usable = np.delete(np.arange(columns.count), columns.statistics.blank)
+        self._kappa = 1.0 if y.dtype.kind == "c" else 0.5
+
+    def estimate(self, recording: Array | None) -> Whitener:
+        """Return the whitener. A signal-free ``recording`` stands in for the residuals."""
+        none, y = np.empty(0, np.intp), self._y
+        fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0)
+        if recording is not None:
+            return self._from_recording(recording, fit)
+        first = burg(y, self._groups, self._complex, np.ones(1, bool)).reflections
+        starts = [self._with_offsets(first, y), self._from_series(y)]
+        if len(starts[1].reflections) <= 1:
+            del starts[0]
+        ends = [self._take_turns(whitener, fit) for whitener in starts]
+        return max(ends, key=lambda end: end[0])[1]
+
+    def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[float, Whitener]:
+        for _ in range(_TURNS):
+            fit, before = self._fit(whitener, fit), fit
+            if not fit.level:  # an exact fit leaves no noise to remove
+                return np.inf, Whitener(self._groups, np.empty(0))
+            whitener = self._from_series(fit.residual + fit.shrinkage)
+            if fit.score < before.score + 1:
+                break
+        return fit.score, whitener
+
+    def _from_series(self, series: Array) -> Whitener:
+        lags = fit_autoregression(series, self._groups, self._complex, PRICE)
+        return self._with_offsets(lags.reflections, series)
+
+    def _from_recording(self, recording: Array, fit: _Fit) -> Whitener:
+        takes = np.arange(recording.size) // recording.shape[1]
+        series = noise = recording.ravel()
+        for _ in range(3):
+            reflections = fit_autoregression(series, takes, self._complex).reflections
+            whitener = self._with_offsets(reflections, fit.residual)
+            fit = self._fit(whitener, fit)
+            if not fit.level:
+                break
+            level = np.sqrt(squared(Whitener(takes, reflections).apply(noise[None])).mean())
+            extra = [np.resize(fit.shrinkage, recording.shape[1])] * len(recording)
+            series = noise + np.concatenate(extra) * (level / fit.level)
+        return whitener
+
+    def _with_offsets(self, reflections: Array, series: Array) -> Whitener:
+        """Add the variance of the groups' offsets, by maximum likelihood.
+
+        Of the values within one standard error the largest is taken, since too small a one lets
+        the offsets pass for signals.
+        """
+        whitener, groups = Whitener(self._groups, reflections), self._groups
+        if not groups.any():
+            return whitener
+        errors, pattern = whitener.apply(np.array([series, np.ones(len(series))]))
+        energies = np.bincount(groups, squared(pattern))
+        along = squared((errors * pattern.conj()) @ group_matrix(groups)) / energies
+        variances = _OFFSET_SIZES / energies.mean()
+        inflations = 1 + variances[:, None] * energies
+        rest = max(squared_norms(errors) - along.sum(), 0) + (along / inflations).sum(axis=1)
+        # An intercept takes up one of the offsets.
+        share = 1 - self._map.intercept / len(energies)
+        heights = -len(series) * np.log(rest) - share * np.log(inflations).sum(axis=1)
+        variance = variances[self._kappa * (heights.max() - heights) < 0.5][-1]
+        return Whitener(groups, reflections, float(variance))
+
+    def _candidates(self, whitener: Whitener, fit: _Fit) -> IntArray:
+        """Return the columns that may enter, without the cost of whitening them all.
+
+        The first product suits columns that differ in their spectra, and the second those alike.
+        """
+        usable = self._usable
+        if len(usable) <= 4 * _CANDIDATES:
+            return usable
+        white = whitener.apply(fit.residual[None])
+        vectors = self._map.project(np.vstack([white, whitener.adjoint(white)]))
+        scores = np.abs(self._columns.products(vectors)[:, usable])
+        count = _CANDIDATES + len(fit.active)
+        return np.unique(
+            np.concatenate([fit.active, *(best(usable, s, count).ids for s in scores)])
+        )
+
+    def _fit(self, whitener: Whitener, before: _Fit) -> _Fit:
+        """Fit the covariates and a few columns by generalised least squares."""
+        ids, fixed, p = self._candidates(whitener, before), self._map.basis, len(self._usable)
+        given = np.vstack([self._map.lift(self._columns.gather(ids)), self._y])
+        white, (basis, triangle) = whitener.apply(given), np.linalg.qr(whitener.apply(fixed).T)
+        along = white @ basis.conj()
+        units, _, lengths = unit_rows(white - along @ basis.T, center=False)
+        dimension = self._map.num_rows
+        path = forward_selection(units[:-1], units[-1], p, dimension, dimension // 3, _PATIENCE)
+        size = int(path.scores.argmax())
+        own = [*path.columns[:size], -1]
+        unwhitened = given[own] - np.linalg.solve(triangle, along[own].T).T @ fixed
+        unwhitened *= (lengths[-1] / lengths[own])[:, None]
+        weights = np.linalg.lstsq(units[own[:-1]].T, units[-1])[0]
+        spread = float(np.sqrt(squared_norms(path.residuals[size]) / (dimension - size)))
+        cuts = np.sign(weights) * np.minimum(
+            np.abs(weights), spread * np.sqrt(SHRINK * np.log(p) / self._kappa)
+        )
+        # Schwarz's price for the filter, so that it does not win by imitating the columns.
+        price = np.count_nonzero(whitener.reflections) * (1 + self._complex) * np.log(dimension) / 2
+        likelihood = whitener.log_determinant - dimension * np.log(lengths[-1])
+        likelihood -= np.log(np.abs(triangle.diagonal())).sum()
+        return _Fit(
+            2 * self._kappa * likelihood + path.scores[size] - price,
+            ids[own[:-1]],
+            unwhitened[-1] - weights @ unwhitened[:-1],
+            cuts @ unwhitened[:-1],
+            spread * lengths[-1] * (spread > 1e-11),
+        )
+
+
+PRICE, SHRINK = 1.0, 1.0
