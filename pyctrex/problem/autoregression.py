@@ -1,61 +1,66 @@
 """Fit an autoregression to a series, or to several that share it, by Burg's method."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pyctrex._engine.predictors.whitener import time_order
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared
 
-LONGEST = 400  # the longest lag; it covers a year of daily values
+_COLOURED = 2.0  # the margin in log-likelihood over white noise, lest its fit cost power
+_MEMORY = 0.5  # the largest d of a stationary series
+_LONGEST = 400  # the longest lag; it covers a year of daily values
 _PREDICTED = 1e-12  # a series is predicted exactly once only this share of its variance is left
 
 
-class Lags(NamedTuple):
-    """For each lag from 1: the partial autocorrelation, and what it adds to the log-likelihood."""
+def burg(series: Array, groups: IntArray, is_complex: bool, preset: Array) -> Array:
+    """Return the partial autocorrelations of a series whose ``groups`` are separate recordings.
 
-    reflections: Array
-    gains: FloatArray
-
-
-def burg(series: Array, groups: IntArray, is_complex: bool, used: BoolArray | None = None) -> Lags:
-    """Return the lags of a series whose ``groups`` are separate recordings.
-
-    Without ``is_complex`` the coefficients are real, and so the spectrum is symmetric. Lags that
-    are not ``used`` get no coefficient. By default all are used that have twice as many pairs of
-    rows as their length.
+    Those that are NaN in ``preset`` are estimated. Without ``is_complex`` they are real, and so the
+    spectrum is symmetric.
     """
     rows, ages = time_order(groups)
-    pairs = len(ages) - np.bincount(ages).cumsum()[:LONGEST]
-    if used is None:
-        used = np.ones(np.count_nonzero(pairs >= 2 * np.arange(1, len(pairs) + 1)), bool)
     forward = backward = series[rows]
-    reflections, left = np.zeros(len(used), complex if is_complex else float), 1.0
-    for m, fitted in enumerate(used.tolist()):
+    reflections, left, several = np.zeros(len(preset), complex), 1.0, groups.any()
+    for m, k in enumerate(preset.tolist()):
         forward, backward = forward[1:], backward[:-1]
-        if groups[rows[-1]]:  # no pair may reach from one recording into the next
+        if several:  # no pair may reach from one recording into the next
             inside = ages[m + 1 :] > m
             forward, backward = forward * inside, backward * inside
-        power = (np.vdot(forward, forward) + np.vdot(backward, backward)).real if fitted else 0
-        if power and left > _PREDICTED:
-            k = np.vdot(backward, forward) * (2 - _PREDICTED) / power
+        if k != k:
+            power = (np.vdot(forward, forward) + np.vdot(backward, backward)).real
+            k = np.vdot(backward, forward) * (2 - _PREDICTED) / power if power else 0.0
+        if k and left > _PREDICTED:
             reflections[m] = k = k if is_complex else k.real
             forward, backward = forward - k * backward, backward - k.conjugate() * forward
             left *= 1 - abs(k) ** 2
-    kappa = 1.0 if series.dtype.kind == "c" else 0.5
-    return Lags(reflections, -kappa * pairs[: len(used)] * np.log1p(-(np.abs(reflections) ** 2)))
+    return reflections if is_complex else reflections.real
 
 
-def fit_autoregression(
-    series: Array, groups: IntArray, is_complex: bool, price: float = 1.0, margin: float = 2.0
-) -> Lags:
-    """Choose the lags: all up to some order, and later ones, such as a season's, that stand out.
+def fit_autoregression(series: Array, groups: IntArray, is_complex: bool) -> Array:
+    """Choose the lags by Akaike's criterion, and return their partial autocorrelations.
 
-    Each real parameter up to the order must add ``price`` to the log-likelihood; 1 is Akaike's
-    criterion. A later lag must beat the best of as many chance ones, by ``margin``.
+    All lags up to some order are estimated. A later one, such as a season's, is kept if it beats
+    the best of as many chance ones. The rest are 0, or d / lag as in a series with long memory.
     """
-    gains = burg(series, groups, is_complex).gains
-    alone = np.maximum(gains - np.log(max(len(gains), 1)) - margin - is_complex, 0)
-    order = np.append(0, (gains - price * (1 + is_complex) - alone).cumsum()).argmax()
-    used = (np.arange(len(gains)) < order) | (alone > 0)
-    return burg(series, groups, is_complex, np.trim_zeros(used, "b"))
+    pairs = len(groups) - np.bincount(time_order(groups)[1]).cumsum()[:_LONGEST]
+    lags = 1 + np.flatnonzero(pairs >= 2 * np.arange(1, len(pairs) + 1))
+    # What each lag adds to the log-likelihood; a real parameter must add 1.
+    weights = pairs[: len(lags)] * (1.0 if series.dtype.kind == "c" else 0.5)
+    every = burg(series, groups, is_complex, np.full(len(lags), np.nan))
+    gains = -weights * np.log1p(-squared(every)) - 1 - is_complex
+    alone = np.maximum(gains - np.log(max(len(lags), 1)) - 1, 0)
+
+    def beyond(values: FloatArray) -> FloatArray:
+        """Return the sum over the later lags, for each order from 0."""
+        return np.append(values[::-1].cumsum()[::-1], 0)
+
+    slopes = beyond(weights * every.real * (alone == 0) / lags)
+    memory = np.clip(slopes / np.maximum(beyond(weights / lags**2), _PREDICTED), 0, _MEMORY)
+    lasting = np.maximum(memory * slopes - 1, 0)
+    scores = np.append(0, gains.cumsum()) + beyond(alone) + lasting
+    order = int(scores.argmax())
+    if scores[order] < _COLOURED:
+        return every[:0]
+    preset = np.where(
+        (lags <= order) | (alone > 0), np.nan, memory[order] * bool(lasting[order]) / lags
+    )
+    return burg(series, groups, is_complex, np.trim_zeros(preset, "b"))

@@ -4,7 +4,7 @@ import math
 import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Preparation:
     center: bool = True
     standardize: bool = True
     dummy_type: str = COMPLEX
+    shrinks: ClassVar[bool] = False  # whether the selector's fits are shrunk, as on a LARS path
 
 
 class Refit(NamedTuple):
@@ -207,11 +208,9 @@ def _whiten(problem: Problem, source: CheckedX, options: Preparation) -> Problem
         return problem
     assert row_map is not None
     assert rows.series is not None
-    # A real column meets both signs of a frequency alike, so a real filter serves it.
-    is_complex = (
-        problem.complex_columns and noncircularity(row_map.lift(y[None])) < REAL_UP_TO_PHASE
+    estimator = NoiseEstimator(
+        problem.columns, row_map, y, rows.series, problem.complex_columns, options.shrinks
     )
-    estimator = NoiseEstimator(problem.columns, row_map, y, rows.series, bool(is_complex))
     whitener = estimator.estimate(rows.recording)
     if not (len(whitener.reflections) or whitener.offset_variance):
         return problem

@@ -11,13 +11,23 @@ from pyctrex._engine.predictors.storage import Storage
 from pyctrex._engine.predictors.whitener import Whitener
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import Levels, Predictors, as_numeric, is_missing, require_finite
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, double_dtype, spaced, unit_rows
+from pyctrex._utils.numerics import (
+    Array,
+    FloatArray,
+    IntArray,
+    double_dtype,
+    spaced,
+    squared,
+    squared_norms,
+    unit_rows,
+)
 from pyctrex.problem.factors import code_covariates
+from pyctrex.problem.row_scales import row_variances, unusual
 
 MIN_ROWS = 3
 _MIN_SAMPLES = 16  # pairs of neighbours in time, below which even one correlation is a guess
 _SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
-_SMALLEST_SCALE = 0.01  # relative to a typical row's variance, so that no row takes over
+_ROUNDS = 3  # of automatic weights, on which the columns' means and lengths depend in turn
 _SIMILAR = 1.0  # rows trade places if the logarithms of their variances are within about this
 _ALIKE = 0.03  # up to this squared coefficient of variation, the rows' variances count as equal
 
@@ -41,7 +51,7 @@ class Rows:
         Whether ``sample_weight`` was ``"auto"``.
     variances : ndarray or None
         The variance of each row of the weighted X, with mean 1. None if they are alike, or if there
-        are no weights.
+        are no weights but automatic ones.
     correlation : float
         The correlation of the noise within groups, which `row_map` removes.
     series : ndarray or None
@@ -77,6 +87,12 @@ class Rows:
         }
         return [name for name, holds in used.items() if holds]
 
+    @property
+    def labels(self) -> IntArray:
+        """Each row's group or recording; 0 for all if there are none."""
+        given = self.series if self.groups is None else self.groups
+        return np.zeros(len(self.kept), np.intp) if given is None else given
+
     def row_map(self, center: bool) -> RowMap | None:
         """Return the map of the rows, or None if they stay as they are."""
         if not self.in_use:
@@ -101,30 +117,35 @@ class Rows:
         return row_map
 
     def measured(self, storage: Storage, center: bool) -> Self:
-        """Fill in what depends on X: automatic weights, and ``variances``."""
+        """Fill in what depends on X: automatic weights, or else the ``variances``."""
         if self.weights is None and not self.automatic:
             return self
         rows, sample = self, sample_columns(storage)
-        # The columns' means and lengths depend on the weights, so the weights take a few rounds.
-        for _ in range(3 if self.automatic else 0):
-            weights = 1.0 if rows.weights is None else rows.weights
-            own = rows.variances_in(sample, center) / weights
-            own = np.maximum(own, _SMALLEST_SCALE * np.median(own[own > 0]))
-            rows = replace(rows, weights=own.min() / own)
-        variances = rows.variances_in(sample, center)
-        return replace(rows, variances=variances if variances.var() > _ALIKE else None)
+        if not self.automatic:
+            variances = self.variances_in(sample, center)
+            return replace(self, variances=variances if variances.var() > _ALIKE else None)
+        shown, weights = unusual(sample[:, self.kept]), np.ones(len(self.kept))
+        for _ in range(_ROUNDS):
+            columns = rows._residuals(sample, center) / np.sqrt(weights)
+            variances = row_variances(columns, shown, weights)
+            if variances.var() < _ALIKE * variances.mean() ** 2:
+                return self
+            rows = replace(rows, weights=(weights := variances.min() / variances))
+        return rows
 
-    def variances_in(self, sample: Array, center: bool) -> FloatArray:
-        """Return the variance of each weighted row in a sample of columns, with mean 1."""
+    def _residuals(self, sample: Array, center: bool) -> Array:
+        """Return weighted unit columns less the covariates, each row made up for its leverage."""
         weights = np.ones(len(self.kept)) if self.weights is None else self.weights
         row_map = replace(self, weights=weights, correlation=0.0).row_map(center)
         assert row_map is not None
         units = unit_rows(row_map.lift(row_map.apply(sample)), center=False).rows
-        freedom = 1 - (np.abs(row_map.basis) ** 2).sum(axis=0)
-        if not units.any():
-            return np.ones(len(weights))
-        variances: FloatArray = (np.abs(units) ** 2).sum(axis=0) / np.maximum(freedom, 1e-6)
-        return variances / float(variances.mean())
+        freedom = np.maximum(1 - squared(row_map.basis).sum(axis=0), 1e-6)
+        return np.asarray(units / np.sqrt(freedom))
+
+    def variances_in(self, sample: Array, center: bool) -> FloatArray:
+        """Return the mean square of each weighted row in a sample of columns, with mean 1."""
+        squares = squared_norms(self._residuals(sample, center).T)
+        return squares / float(squares.mean()) if squares.any() else np.ones(len(squares))
 
     def shuffle(self, variances: FloatArray, rng: np.random.Generator) -> IntArray:
         """Return the row that takes each row's place, one of similar variance.

@@ -5,17 +5,22 @@ turns start once from a first-order filter, which keeps the tones in y for the c
 and once from a filter for all of y, which keeps a narrow band of noise from passing for signals.
 The start that ends with the higher penalised likelihood wins.
 
-The columns' coefficients are shrunk as they are on a LARS path where null columns begin to enter.
-That path's residual, not the pure noise, must be white for a white dummy to stand for a null
-column. It also means that a column which only just enters takes nothing out of the spectrum, and so
-cannot confirm itself.
+The fit's coefficients are shrunk by the size at which null columns begin to enter. A column that
+only just enters then takes nothing out of the spectrum, and so cannot confirm itself. For a LARS
+path the strong ones are shrunk too, as they are on it: that path's residual, not the pure noise,
+must be white for a white dummy to stand for a null column.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex._engine.predictors.columns import StandardColumns, best
+from pyctrex._engine.predictors.columns import (
+    REAL_UP_TO_PHASE,
+    StandardColumns,
+    best,
+    noncircularity,
+)
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.whitener import Whitener, group_matrix
 from pyctrex._utils.numerics import Array, IntArray, squared, squared_norms, unit_rows
@@ -41,7 +46,8 @@ class _Fit(NamedTuple):
 class NoiseEstimator:
     """Estimates the noise in a unit response ``y``, given the columns before whitening.
 
-    ``groups`` are the separate recordings. ``is_complex`` allows an asymmetric spectrum.
+    ``groups`` are the separate recordings. ``is_complex`` allows an asymmetric spectrum, and
+    ``shrinks`` says that the selector follows a LARS path.
     """
 
     def __init__(
@@ -51,9 +57,12 @@ class NoiseEstimator:
         y: Array,
         groups: IntArray,
         is_complex: bool,
+        shrinks: bool,
     ) -> None:
-        self._columns, self._map, self._groups, self._complex = columns, row_map, groups, is_complex
+        self._columns, self._map, self._groups, self._shrinks = columns, row_map, groups, shrinks
         self._y = row_map.lift(y[None])[0]
+        # A real series or column meets both signs of a frequency alike.
+        self._complex = is_complex and bool(noncircularity(self._y[None]) < REAL_UP_TO_PHASE)
         self._usable = np.delete(np.arange(columns.count), columns.statistics.blank)
         self._kappa = 1.0 if y.dtype.kind == "c" else 0.5
 
@@ -63,7 +72,7 @@ class NoiseEstimator:
         fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0)
         if recording is not None:
             return self._from_recording(recording, fit)
-        first = burg(y, self._groups, self._complex, np.ones(1, bool)).reflections
+        first = burg(y, self._groups, self._complex, np.full(1, np.nan))
         starts = [self._with_offsets(first, y), self._from_series(y)]
         if len(starts[1].reflections) <= 1:
             del starts[0]
@@ -81,14 +90,13 @@ class NoiseEstimator:
         return fit.score, whitener
 
     def _from_series(self, series: Array) -> Whitener:
-        lags = fit_autoregression(series, self._groups, self._complex, PRICE)
-        return self._with_offsets(lags.reflections, series)
+        return self._with_offsets(fit_autoregression(series, self._groups, self._complex), series)
 
     def _from_recording(self, recording: Array, fit: _Fit) -> Whitener:
         takes = np.arange(recording.size) // recording.shape[1]
         series = noise = recording.ravel()
         for _ in range(3):
-            reflections = fit_autoregression(series, takes, self._complex).reflections
+            reflections = fit_autoregression(series, takes, self._complex)
             whitener = self._with_offsets(reflections, fit.residual)
             fit = self._fit(whitener, fit)
             if not fit.level:
@@ -150,11 +158,11 @@ class NoiseEstimator:
         unwhitened *= (lengths[-1] / lengths[own])[:, None]
         weights = np.linalg.lstsq(units[own[:-1]].T, units[-1])[0]
         spread = float(np.sqrt(squared_norms(path.residuals[size]) / (dimension - size)))
-        cuts = np.sign(weights) * np.minimum(
-            np.abs(weights), spread * np.sqrt(SHRINK * np.log(p) / self._kappa)
-        )
-        # Schwarz's price for the filter, so that it does not win by imitating the columns.
-        price = np.count_nonzero(whitener.reflections) * (1 + self._complex) * np.log(dimension) / 2
+        sizes, entry = np.abs(weights), spread * np.sqrt(np.log(p) / self._kappa)
+        cuts = np.sign(weights) * np.clip(entry if self._shrinks else 2 * entry - sizes, 0, sizes)
+        # Each lag pays Schwarz's price, or all it gains, lest it win by imitating the columns.
+        gains = -self._kappa * dimension * np.log1p(-squared(whitener.reflections))
+        price = np.minimum(gains, (1 + self._complex) * np.log(dimension) / 2).sum()
         likelihood = whitener.log_determinant - dimension * np.log(lengths[-1])
         likelihood -= np.log(np.abs(triangle.diagonal())).sum()
         return _Fit(
@@ -164,6 +172,3 @@ class NoiseEstimator:
             cuts @ unwhitened[:-1],
             spread * lengths[-1] * (spread > 1e-11),
         )
-
-
-PRICE, SHRINK = 1.0, 1.0

@@ -42,6 +42,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 class Options(Preparation):
     """Every option of the selectors, under its public name. `trex` describes them."""
 
+    shrinks = True
+
     tFDR: float = 0.2
     K: int = 20
     max_num_dummies: int = 10

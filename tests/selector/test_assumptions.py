@@ -79,12 +79,11 @@ def test_a_few_columns_of_the_subjects_show_repeated_rows(make_data, kind):
     assert causes(X, y, row_groups=subject) == ["Correlated columns"]
 
 
-def test_the_order_within_groups_calls_for_permuted_dummies(make_data):
+def test_the_order_within_groups_calls_for_serial_noise(make_data):
     X, y = (lfilter([0.6], [1, -0.8], part, axis=0) for part in make_data(300, 60, 4))
     stretch = np.arange(300) // 30
     (note,) = notes(X, y, row_groups=stretch)
-    assert "permuted" in note
-    assert not notes(X, y, row_groups=stretch, dummy_type="permuted")
+    assert "noise='serial'" in note
 
 
 def test_sorted_rows_and_smooth_columns_are_no_dependence(make_data):

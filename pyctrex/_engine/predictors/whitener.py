@@ -118,6 +118,6 @@ class Whitener:
             own, m = result[:, rows], min(len(rows), len(self.reflections))
             if m:  # the errors that the full filter would give the first rows, after zeros
                 head = np.linalg.solve(self._start[:m, :m], own[:, :m].T).T
-                own[:, :m] = lfilter(self.taps, 1, head)
-            result[:, rows] = lfilter([1.0], self.taps, own)
+                own[:, :m] = lfilter(self.taps, np.ones(1), head)
+            result[:, rows] = lfilter(np.ones(1), self.taps, own)
         return result

@@ -30,6 +30,8 @@ def is_tall(problem: Problem) -> bool:
     """
     columns = problem.columns
     shape_pays = columns.num_rows >= _MIN_ROWS and columns.count <= _MAX_COLUMNS
+    if problem.row_map and problem.row_map.whitener:  # its rows cannot be read block by block
+        return False
     return shape_pays and problem.unit_sd and not columns.derotate
 
 
