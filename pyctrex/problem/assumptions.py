@@ -26,7 +26,6 @@ from pyctrex.problem.row_scales import row_variances, unusual
 from pyctrex.problem.row_structure import PASS_GROUPS, RowStructure, chance_correlation, unit_length
 from pyctrex.problem.serial_checks import (
     is_serial,
-    pair_inflation,
     remaining_inflation,
     serial_inflation,
 )
@@ -143,18 +142,16 @@ class _Evidence:
                 # Rows in time order resemble their neighbours, which is no repetition.
                 if not is_serial(self._sample[len(self._ids) // 2], rows.labels):
                     dependent = structure.dependent_rows()
-                if dependent:
+                if dependent or rows.series is not None:
                     redundancy = structure.redundancy
-                elif rows.series is None:
+                else:
                     shared = structure.shared_factors()
         if repeats := self._repeats():
             groups, dependent = repeats[0], dependent or repeats[1]
         yield "scale", unequal if rows.weights is None and not rows.automatic else None
         yield "dependence", dependent
-        if "correlation" not in withstands:
-            rivals = self._rivals(
-                self._dimension / redundancy, groups, bool(serial) or rows.series is not None
-            )
+        if "correlation" not in withstands and not serial:  # series correlate by chance
+            rivals = self._rivals(self._dimension / redundancy, groups)
             yield "correlation", " ".join(filter(None, [rivals, shared]))
         if "rare" not in withstands and not self._problem.permuted:
             yield "rare", self._rare(bool(unequal))
@@ -246,7 +243,7 @@ class _Evidence:
         pairs = (sample @ sample.conj().T)[np.triu_indices(len(sample), 1)]
         return bool(inflation(pairs) > 1 + 3 / np.sqrt(len(pairs)))
 
-    def _rivals(self, dimension: float, groups: IntArray | None, in_time: bool) -> str | None:
+    def _rivals(self, dimension: float, groups: IntArray | None) -> str | None:
         columns = self._problem.columns
         # A rival of a column that predicts y predicts y too, so it is among the leading ones.
         leading, suspects, width = self._leading.ids, self._suspects(dimension), self._width
@@ -269,8 +266,6 @@ class _Evidence:
                     continue
                 pair = np.array([own[i], others[j]])
                 left = min(dimension, _independent_rows(pair, groups))
-                if in_time:
-                    left = min(left, self._n / pair_inflation(pair, self._problem.rows.labels))
                 bar = chance_correlation(left, trials, self._complex)
                 if products[i, j] > bar and _holds_up(pair, bar):
                     best = (products[i, j], suspects[i], ids[j])

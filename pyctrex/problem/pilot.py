@@ -36,7 +36,7 @@ def forward_selection(
     chosen: list[int] = []
     residuals, scores, price = [y], [0.0], 0.0
     directions, left = np.empty((0, len(y)), y.dtype), squared_norms(units)
-    while len(chosen) < min(most, np.argmax(scores) + patience):
+    while len(chosen) < min(most, int(np.argmax(scores)) + patience):
         gains = squared(units @ y.conj()) * (left > _DEPENDENT) / np.maximum(left, _DEPENDENT)
         if gains.max(initial=0) < _EXACT:
             break

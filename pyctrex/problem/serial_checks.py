@@ -35,13 +35,6 @@ def _is_sorted(values: FloatArray) -> bool:
     return bool(rough and ((steps >= 0).all() or (steps <= 0).all()))
 
 
-def pair_inflation(pair: Array, groups: IntArray) -> float:
-    """Return Bartlett's factor on the variance of the correlation of two series."""
-    one, other = _periodograms(pair, groups)
-    chance = np.mean(one * np.roll(other, 4))  # two bins apart, so that their likeness is left out
-    return max(float(chance), 1.0)
-
-
 def is_serial(vector: Array, groups: IntArray) -> bool:
     """Tell whether the signs of a vector are correlated at some lag. Outliers cannot fake that.
 

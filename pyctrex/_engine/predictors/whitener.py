@@ -6,6 +6,8 @@ from the rows before it in its group, over that error's standard deviation. What
 offset is then shrunk to the size of the other errors.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import fft, sparse
 
@@ -76,6 +78,8 @@ class Whitener:
 
     def _convolve(self, vectors: Array, adjoint: bool) -> Array:
         real = vectors.dtype.kind != "c" and self.taps.dtype.kind != "c"
+        forward: Any
+        back: Any
         forward, back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
         spectra, response = forward(vectors, self._length), forward(self.taps, self._length)
         spectra *= response.conj() if adjoint else response
