@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     with select.in_command_words(study.X.source):
         result = audit(
             study.X,
-            study.y.values,
+            select.response_of(study),
             args.fdr,
             method=args.method if len(args.method) > 1 else args.method[0],
             trials=args.trials,

@@ -27,7 +27,9 @@ examples:
   pyctrex select run.mat:A run.mat:b --json
   pyctrex select HIV.rda:XX HIV.rda:YY --response ABC --plot votes.png
   pyctrex select X.csv y.csv --method signals
-  pyctrex select visits.csv --response score --covariates age,sex --row-groups subject"""
+  pyctrex select visits.csv --response score --covariates age,sex --row-groups subject
+  pyctrex select trial.csv --response months --event died
+  pyctrex select study.csv --response height,weight --method signals"""
 
 _SWITCH = {"action": argparse.BooleanOptionalAction}
 # Keyed by the argument of trex. One that is not given keeps the default of trex.
@@ -82,6 +84,11 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "signals: least number of sweeps (default: until the chains agree)",
     },
+    "min_effect": {
+        "type": float,
+        "metavar": "SIZE",
+        "help": "signals: smallest coefficient of interest (default: any)",
+    },
     "eps": {"type": float, "metavar": "VALUE", "help": "numerical zero (default: 2.2e-16)"},
     "parallel_process": {**_SWITCH, "help": "use several cores; same result (default: no)"},
     "parallel_max_cores": {"type": int, "metavar": "N", "help": "most cores to use"},
@@ -91,6 +98,10 @@ _ARGUMENT = re.compile(
 )
 _FLAGS = {
     "pyctrex.find_signals(X, y)": "--method signals",
+    "use pyctrex.find_signals(X, y.astype(str))": "name them with words and use --method signals",
+    "pass pyctrex.Surv(time, event)": "pass --response TIME --event EVENT",
+    "column_groups": "--column-group",
+    "min_effect": "--min-effect",
     "find_signals": "--method signals",
     "sample_weight": "--sample-weight",
     "row_groups": "--row-groups",
@@ -101,8 +112,8 @@ _FLAGS = {
     "pass snr": "pass --snr",
 }
 _BOTH_FILES = (
-    " (--header and --skip-rows apply to both files; --y-header, --no-y-header and --y-skip-rows "
-    "set them for Y_FILE alone)"
+    " (the options for reading apply to both files; --y-header, --no-y-header and --y-skip-rows "
+    "set them for Y_FILE alone, and so does --y-skip-footer)"
 )
 
 
@@ -125,6 +136,12 @@ def register(subparsers: arguments.Subparsers) -> None:
     parser.add_argument(
         "--r-seed", action="store_true", help="draw as R does after set.seed(SEED); slower"
     )
+    parser.add_argument(
+        "--column-group",
+        action="append",
+        metavar="NAMES",
+        help="signals: columns that count as one variable, separated by commas; one for each group",
+    )
     parser.add_argument("--jobs", dest="n_jobs", type=int, metavar="N", help="-1 for all cores")
     parser.set_defaults(func=run)
 
@@ -135,7 +152,16 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     # With nargs="?", argparse would not find Y_FILE after an option.
     parser.add_argument("y_file", metavar="Y_FILE", help="the response").required = False
     parser.add_argument(
-        "-r", "--response", metavar="NAME", help="name or position of the response's column"
+        "-r",
+        "--response",
+        metavar="NAME",
+        help="name or position of the response's column, of numbers or classes; signals takes "
+        "several, separated by commas",
+    )
+    parser.add_argument(
+        "--event",
+        metavar="NAME",
+        help="for a survival time: the column that is 1 at an event, and 0 if censored",
     )
     parser.add_argument(
         "--drop",
@@ -167,9 +193,10 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--y-header", action=argparse.BooleanOptionalAction, help="--header for Y_FILE alone"
     )
-    group.add_argument(
-        "--y-skip-rows", type=arguments.count, metavar="N", help="--skip-rows for Y_FILE alone"
-    )
+    for name in ("skip-rows", "skip-footer"):
+        group.add_argument(
+            f"--y-{name}", type=arguments.count, metavar="N", help=f"--{name} for Y_FILE alone"
+        )
 
 
 def _flag(name: str) -> str:
@@ -185,10 +212,14 @@ def read_study(args: argparse.Namespace) -> "Study":
 
     check_destinations(args, [source for source in (args.x_file, args.y_file) if source])
     options = ReadOptions(**arguments.reader_options(args))
-    given = {"header": args.y_header, "skip_rows": args.y_skip_rows}
+    given = {
+        "header": args.y_header,
+        "skip_rows": args.y_skip_rows,
+        "skip_footer": args.y_skip_footer,
+    }
     for_y = {name: value for name, value in given.items() if value is not None}
     if for_y and args.y_file is None:
-        raise ValueError("--y-header and --y-skip-rows need a Y_FILE")
+        raise ValueError("--y-header, --y-skip-rows and --y-skip-footer need a Y_FILE")
     try:
         return read_study(
             args.x_file,
@@ -200,13 +231,24 @@ def read_study(args: argparse.Namespace) -> "Study":
             covariates=args.covariates,
             sample_weight=args.sample_weight,
             row_groups=args.row_groups,
+            event=args.event,
             center=args.center is not False,
+            several=args.method == "signals",
         )
     except DataFileError as error:
-        is_given = options.header is not None or options.skip_rows
-        if args.y_file and (is_given or re.search("--(header|skip-rows)", str(error))):
+        is_given = options.header is not None or options.skip_rows or options.skip_footer
+        if args.y_file and (is_given or re.search("--(header|skip-)", str(error))):
             raise DataFileError(f"{error}".removesuffix(".") + _BOTH_FILES) from error
         raise
+
+
+def response_of(study: "Study") -> Any:
+    """Return y as a selector takes it."""
+    from pyctrex.io.table import changed
+    from pyctrex.problem.survival import Surv
+
+    y = changed(study.y, row_names=None)  # the reader has compared them with those of X
+    return y if study.event is None else Surv(y, study.event)
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -242,7 +284,7 @@ def in_command_words(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         where = f"{source}: " * str(error).startswith("X ")
         raise ValueError(where + command_words(str(error))) from error
     for warning in caught:
@@ -254,12 +296,16 @@ def run(args: argparse.Namespace) -> None:
     from pyctrex._utils.rrandom import RRandom
     from pyctrex.cli.output import deliver
     from pyctrex.cli.selection_report import selection_report
+    from pyctrex.io.study import column_labels
     from pyctrex.methods import run_method
 
     study = read_study(args)
     options = given_options(args) | study.rows | {"n_jobs": args.n_jobs}
+    options["column_groups"] = args.column_group and column_labels(study.X, args.column_group)
     seed = RRandom(args.seed) if args.r_seed else args.seed
     with in_command_words(study.X.source):
-        result = run_method(study.X, study.y.values, args.fdr, args.method, seed=seed, **options)
+        result = run_method(
+            study.X, response_of(study), args.fdr, args.method, seed=seed, **options
+        )
     report = selection_report(result, len(study.y), command_words)
     deliver(args, replace(report, inputs=study[:2]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyctrex._utils.display import printable
 from pyctrex._utils.numerics import Array
 from pyctrex.cli.output import Output
 from pyctrex.cli.terminal import format_table
@@ -21,6 +22,10 @@ def selection_report(
         "selected": result.selected,
         "selected_names": result.selected_names,
         "coef": result.coef,
+        "coef_names": result.coef_names,
+        "response": result.response,
+        "response_names": result.response_names,
+        "classes": result.classes,
         "intercept": result.intercept,
         "covariate_names": result.covariate_names,
         "covariate_coef": result.covariate_coef,
@@ -52,7 +57,9 @@ def _votes(result: TRexResult, n: int) -> tuple[dict[str, Any], dict[str, Any], 
     rows = zip(result.selected_names, result.selected, shares, result.coef, strict=True)
     text = (
         f"Selected {len(votes)} of {len(result.Phi)} variables from {n} observations, "
-        f"at a target FDR of {result.tFDR:g}.\n\n"
+        f"at a target FDR of {result.tFDR:g}.\n"
+        + "".join(f"{printable(line)}\n" for line in result._response_lines())
+        + "\n"
         + format_table(["name", "index", "votes", "coefficient"], rows)
     )
     return {"votes": votes} | fields, table | _coefficients(result.coef), text if shares else None

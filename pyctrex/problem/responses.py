@@ -13,6 +13,7 @@ from pyctrex._utils.inputs import (
     column_at,
     column_names,
     from_xarray,
+    is_frame,
     warn,
 )
 from pyctrex._utils.numerics import Array
@@ -77,8 +78,8 @@ def check_y(
 
 def classes_of(name: str, y: Any) -> tuple[Any, tuple[Any, ...]] | None:
     """Return y as a vector, and its labels, if it is one column of categories or text."""
-    if (names := column_names(y)) is not None:
-        if len(names) != 1:
+    if is_frame(y):
+        if y.shape[1:] not in ((), (1,)):
             return None
         y = column_at(y, 0)
     elif not hasattr(y, "__len__") or isinstance(y, str) or getattr(y, "ndim", 1) == 0:

@@ -88,8 +88,22 @@ class Selection(Fields):
     def _headline(self) -> str:
         return f"{len(self.selected)} of {self._num_variables} variables selected"
 
+    def _response_lines(self) -> list[str]:
+        """Say what the coefficients mean, unless y is just one number."""
+        if self.response == "survival":
+            return ["The coefficients are log hazard ratios."]
+        if self.response_names:
+            return [
+                Paragraph(
+                    f"Jointly for {', '.join(map(str, self.classes or self.response_names))}."
+                )
+            ]
+        if are_numbers(self.classes):
+            return []
+        return [f"y is 0 for {self.classes[0]!r} and 1 for {self.classes[1]!r}."]
+
     def _note_lines(self) -> list[str]:
-        return [Paragraph(f"Warning. {note}") for note in self.notes]
+        return [*self._response_lines(), *(Paragraph(f"Warning. {note}") for note in self.notes)]
 
     def _listed(self) -> tuple[IntArray, dict[str, Array]]:
         """Return the variables of `table`, ascending, and what the method says of each."""
