@@ -37,7 +37,7 @@ CAUSES = ("correlation", "scale", "dependence", "rare")
 _SAMPLE, _SAMPLE_NUMBERS = 256, 2**19  # columns, and their numbers in all
 _SUSPECTS, _CANDIDATES = 16, 96  # columns whose rivals are sought, and among how many
 # These were chosen on the scenes of benchmarks/rows.py.
-_MIN_SAMPLE = 12  # fewer columns say too little about the rows
+_MIN_SAMPLE = 12  # fewer columns say too little about the rows, but for their scales
 _EXCESS = 0.15  # the least relative excess of a variance that is worth looking into
 _CLOSE = 0.3  # a smaller correlation makes no rival, however many rows confirm it
 _RARE = 0.1  # the most entries of a rare column that differ from its usual value, as a share
@@ -135,7 +135,9 @@ class _Evidence:
         if set(CAUSES) <= set(withstands) or self._problem.num_variables < 2:
             return
         unequal = dependent = shared = None
-        if len(self._ids) >= _MIN_SAMPLE and self._inflated():
+        if len(self._ids) < _MIN_SAMPLE:
+            unequal = self._unequal_scale()
+        elif self._inflated():
             unequal = self._unequal_scale()
             if groups is None and not serial:
                 structure = RowStructure(self._sample, self._dimension, self._complex)

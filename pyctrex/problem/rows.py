@@ -26,7 +26,7 @@ from pyctrex.problem.row_scales import row_variances, unusual
 
 MIN_ROWS = 3
 _MIN_SAMPLES = 16  # pairs of neighbours in time, below which even one correlation is a guess
-_SAMPLE_NUMBERS = 2**21  # of X, to estimate the scales of its rows from
+_SAMPLE_NUMBERS = 2**20  # of X, to estimate the scales of its rows from
 _ROUNDS = 3  # of automatic weights, on which the columns' means and lengths depend in turn
 _SIMILAR = 1.0  # rows trade places if the logarithms of their variances are within about this
 _ALIKE = 0.03  # up to this squared coefficient of variation, the rows' variances count as equal
