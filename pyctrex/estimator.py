@@ -59,7 +59,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         A method of :func:`pyctrex.trex`, or ``"signals"`` for :func:`pyctrex.find_signals`.
     K, max_num_dummies, max_T_stop, GVS_type, cor_coef, type, corr_max, lambda_2_lars
         As in :func:`pyctrex.trex`.
-    rho_thr_DA, hc_dist, hc_grid_length, dummies, dummy_type, center
+    rho_thr_DA, hc_dist, hc_grid_length, dummies, dummy_type, center, noise
         As in :func:`pyctrex.trex`.
     n_jobs, parallel_process, parallel_max_cores, eps, verbose
         As in :func:`pyctrex.trex`, except that ``verbose`` is off by default.
@@ -135,6 +135,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         dummies: str = "auto",
         dummy_type: str = "Complex Gaussian",
         center: bool = True,
+        noise: MatrixLike | VectorLike | str | None = None,
         n_jobs: int | None = None,
         parallel_process: bool = False,
         parallel_max_cores: int | None = None,
@@ -162,6 +163,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.dummies = dummies
         self.dummy_type = dummy_type
         self.center = center
+        self.noise = noise
         self.n_jobs = n_jobs
         self.parallel_process = parallel_process
         self.parallel_max_cores = parallel_max_cores
@@ -192,11 +194,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         covariates: MatrixLike | VectorLike | None = None,
         row_groups: VectorLike | None = None,
         groups: VectorLike | None = None,
+        noise: MatrixLike | VectorLike | str | None = None,
     ) -> Self:
         """Run the selector on X of shape (n, p) and any y that it takes, and return ``self``.
 
         The other arguments are those of :func:`pyctrex.trex`; ``groups`` is scikit-learn's name for
         ``row_groups``. Pipelines and cross-validation pass them on as they do any fit parameter.
+        A ``noise`` given here takes the place of the estimator's own.
         A weight scales a row's squared error; it does not stand for repeated observations.
         """
         if groups is not None and row_groups is not None:
@@ -213,6 +217,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             if isinstance(X, Table) and X.header:
                 self.feature_names_in_ = np.array(X.columns, dtype=object)
         options = self.get_params(deep=False)
+        options["noise"] = self.noise if noise is None else noise
         state = options.pop("random_state")
         if self.seed is None:
             is_legacy = isinstance(state, np.random.RandomState)

@@ -33,7 +33,7 @@ def run_method(
         return ctrex(X, y, tFDR, method=method, **options)
     own, theirs = taken_by(method, options), inspect.signature(ctrex).parameters
     for name, value in options.items():
-        if name == "n_jobs":  # it changes no result
+        if name == "n_jobs" or value is None:  # neither changes a result
             continue
         if name not in own and (name not in theirs or value != theirs[name].default):
             raise ValueError(f"{name}={value!r} does not apply to method='signals'; leave it out.")

@@ -127,11 +127,12 @@ def test_t_rex_points_to_find_signals(selector, outcome):
         ([*"ab"] * 9, {}, "same number of rows"),
         (Surv(np.arange(20)), {"center": False}, "center=False does not go with survival"),
         (Surv(np.arange(20), np.zeros(20)), {}, "Every time in y is censored"),
+        (Surv(np.arange(20)), {"noise": "serial"}, "noise does not go with a Surv"),
         (Surv(np.arange(19)), {}, "same number of rows"),
         (np.c_[np.arange(20), np.arange(20) % 2], {}, r"pyctrex.Surv\(time, event\)"),
         (np.zeros(20, [("event", bool), ("time", float)]), {}, r"pyctrex.Surv\(time, event\)"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_bad_response_is_named(y, options, message, rng):
     with pytest.raises((TypeError, ValueError), match=message):

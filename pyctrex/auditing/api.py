@@ -42,6 +42,12 @@ _REMEDIES = {
     "scale": "pass sample_weight",
     "rare": "pass dummy_type='permuted'",
 }
+_NOT_REPRODUCED = {
+    "serial": "The noise looks serially correlated, which these trials do not reproduce, so pass "
+    "noise='serial' if the rows are in time order, or else row_groups, and audit again.",
+    "dependence": "The rows look dependent, which these trials do not reproduce, so pass their "
+    "source as row_groups or as covariates and audit again.",
+}
 _MISCODED = (
     "The trials take X and y as they stand, so they miss the fault that the warning names; mend it "
     "and audit again."
@@ -157,7 +163,7 @@ def audit(
 
     The trials obey the linear model. So an audit cannot detect a confounder that is not passed, a
     nonlinear effect, columns that were filtered on y beforehand, dependent noise without
-    ``row_groups``, or true columns that are unlike the others.
+    ``row_groups`` or ``noise``, or true columns that are unlike the others.
 
     Parameters
     ----------
@@ -218,7 +224,7 @@ def audit(
         pilot = find_signals(X, problem.response, seed=pilot_rng, verbose=verbose, **own)
     residual = problem.refit(pilot.selected).residual
     causes = diagnose(problem, pilot.selected, residual)
-    notes = [causes["dependence"]] if "dependence" in causes else []  # trials reproduce the others
+    notes = [note for cause, note in causes.items() if cause in _NOT_REPRODUCED]
     for note in notes:
         warn(note, AssumptionWarning)
     miscoded = check_coding(problem, pilot.selected)
@@ -304,11 +310,8 @@ def _call(row: Mapping[str, Any]) -> str:
 
 
 def _advise(table: Sequence[Mapping[str, Any]], target: float, causes: Collection[str]) -> str:
-    if "dependence" in causes:
-        return (
-            "The rows look dependent, which these trials do not reproduce, so pass their source as "
-            "row_groups or as covariates and audit again."
-        )
+    if advice := next(filter(None, map(_NOT_REPRODUCED.get, causes)), None):
+        return advice
     holding = [row for row in table if row["fdr"] <= target]
     if not holding:
         best = min(table, key=lambda row: row["fdr"])

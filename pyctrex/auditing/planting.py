@@ -6,12 +6,12 @@ import numpy as np
 
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared_norms, unit_rows
+from pyctrex.problem.pilot import forward_selection
 from pyctrex.problem.regression import Problem
 from pyctrex.problem.rows import sample_columns
 
 _CANDIDATES = 200  # the likeliest columns, from which the pilot fit is built
 _STANDING = 0.6  # of the summed probabilities; the rest is spread over columns that fit by chance
-_MARGIN = 2.0  # in log-likelihood, by which a column of that fit must beat chance
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class Planter:
         # The covariates will take their share of the shuffled noise, but none of the signal.
         noise_length = np.sqrt(squared_norms(row_map.project(noise[None])[0]))
         y = np.zeros(row_map.total, problem.y.dtype)
-        y[row_map.rows] = signal * (np.sqrt(self.snr) * noise_length / signal_length) + noise
-        y[row_map.rows] /= row_map.scales
+        whitened = signal * (np.sqrt(self.snr) * noise_length / signal_length) + noise
+        y[row_map.rows] = row_map.restore(whitened[None])[0]
         return y, support
 
 
@@ -63,12 +63,10 @@ def fit_planter(
     count = min(round(probability.sum()), dimension // 2)
     likely = np.argsort(-probability.round(6), kind="stable")[: max(_CANDIDATES, 2 * count)]
     units = columns.gather(likely[probability[likely] > 0])
-    chosen, residuals = _forward_selection(units, problem.y, count)
-    # The k-th best of p null columns gains about log(p/k) in log-likelihood.
-    costs = np.log(problem.num_variables / np.arange(1, len(chosen) + 1)) + _MARGIN
-    power = dimension * (1.0 if problem.y.dtype.kind == "c" else 0.5)
-    misfit = power * np.log(np.maximum(squared_norms(residuals), 1e-24))
-    size = int((misfit + np.append(0, costs.cumsum())).argmin())
+    chosen, residuals, scores = forward_selection(
+        units, problem.y, problem.num_variables, dimension, count, patience=count
+    )
+    size = int(scores.argmax())
     if size:  # among correlated columns, signals can show together that do not show one by one
         size = min(max(size, round(_STANDING * probability.sum())), len(chosen))
     chosen, residual = chosen[:size], residuals[size]
@@ -90,22 +88,3 @@ def fit_planter(
         columns.center or bool(problem.row_map and problem.row_map.intercept),
     )
     return Planter(problem, effects, snr if len(effects) else 0.0, noise, variances)
-
-
-def _forward_selection(units: Array, y: Array, count: int) -> tuple[list[int], Array]:
-    """Add, up to ``count`` times, the unit column that lowers the residual most.
-
-    Returns the columns, and the residuals before the first and after each.
-    """
-    chosen: list[int] = []
-    residuals = [y]
-    for _ in range(min(count, len(units))):
-        left = squared_norms(units)
-        gains = np.abs(units.conj() @ y) ** 2 * (left > 1e-9) / np.maximum(left, 1e-9)
-        if gains.max() < 1e-20:
-            break
-        chosen.append(int(gains.argmax()))
-        direction = units[chosen[-1]] / np.sqrt(left[chosen[-1]])
-        residuals.append(y := y - np.vdot(direction, y) * direction)
-        units = units - np.outer(units @ direction.conj(), direction)
-    return chosen, np.array(residuals)

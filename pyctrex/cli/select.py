@@ -93,9 +93,8 @@ _SELECTOR_OPTIONS: dict[str, dict[str, Any]] = {
     "parallel_process": {**_SWITCH, "help": "use several cores; same result (default: no)"},
     "parallel_max_cores": {"type": int, "metavar": "N", "help": "most cores to use"},
 }
-_ARGUMENT = re.compile(
-    rf"\b({'|'.join([*_SELECTOR_OPTIONS, 'method', 'sample_weight', 'tFDR'])})=('[^']*'|[\w.+-]*\w)"
-)
+_NAMES = "|".join([*_SELECTOR_OPTIONS, "method", "sample_weight", "noise", "tFDR"])
+_ARGUMENT = re.compile(rf"\b({_NAMES})=('[^']*'|[\w.+-]*\w)")
 _FLAGS = {
     "pyctrex.find_signals(X, y)": "--method signals",
     "use pyctrex.find_signals(X, y.astype(str))": "name them with words and use --method signals",
@@ -185,6 +184,11 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
         help="the rows' weights, or 'auto' to even out their scales",
     )
     rows.add_argument("--row-groups", metavar="NAME", help="each row's subject or batch")
+    rows.add_argument(
+        "--noise",
+        metavar="serial|FILE",
+        help="'serial' if the rows are in time order, or a recording of the noise alone",
+    )
     arguments.add_output_options(parser)
     group = parser.add_argument_group("selector (the arguments of pyctrex.trex and find_signals)")
     for name, settings in _SELECTOR_OPTIONS.items():
@@ -207,10 +211,12 @@ def read_study(args: argparse.Namespace) -> "Study":
     """Read the files, once it is clear that the result can be saved."""
     from pyctrex.cli.output import check_destinations
     from pyctrex.io.errors import DataFileError
+    from pyctrex.io.reader import read_data
     from pyctrex.io.reading import ReadOptions
     from pyctrex.io.study import read_study
 
-    check_destinations(args, [source for source in (args.x_file, args.y_file) if source])
+    recording = None if args.noise in ("serial", "white") else args.noise
+    check_destinations(args, [source for source in (args.x_file, args.y_file, recording) if source])
     options = ReadOptions(**arguments.reader_options(args))
     given = {
         "header": args.y_header,
@@ -220,8 +226,9 @@ def read_study(args: argparse.Namespace) -> "Study":
     for_y = {name: value for name, value in given.items() if value is not None}
     if for_y and args.y_file is None:
         raise ValueError("--y-header, --y-skip-rows and --y-skip-footer need a Y_FILE")
+    noise = read_data(recording, max_bytes=options.max_bytes) if recording else args.noise
     try:
-        return read_study(
+        study = read_study(
             args.x_file,
             args.y_file,
             options,
@@ -240,6 +247,7 @@ def read_study(args: argparse.Namespace) -> "Study":
         if args.y_file and (is_given or re.search("--(header|skip-)", str(error))):
             raise DataFileError(f"{error}".removesuffix(".") + _BOTH_FILES) from error
         raise
+    return study._replace(rows=study.rows | {"noise": noise}) if args.noise else study
 
 
 def response_of(study: "Study") -> Any:

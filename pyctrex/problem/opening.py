@@ -22,7 +22,7 @@ def open_source(
     X: MatrixLike, center: bool, given: RowArguments, takes_factors: bool = False, **responses: Any
 ) -> CheckedX:
     """Check X and the row arguments, and that any ``responses`` have the same row labels."""
-    require_same_rows(X=X, **responses, **given._asdict())
+    require_same_rows(X=X, **responses, **given._replace(noise=None)._asdict())
     factors = find_factors("X", X := from_xarray("X", X), center)
     for j, (labels, first) in factors.items():
         if len(labels) - first > 1 and not takes_factors:

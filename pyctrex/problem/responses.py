@@ -111,6 +111,8 @@ def _classes(
 
 def _survival(y: Surv, shape: tuple[int, ...], rows: Rows, center: bool, name: str) -> Response:
     _require_intercept(center, f"survival times as {name}")
+    if rows.series is not None:
+        raise ValueError("noise does not go with a Surv, whose rows are subjects and no series.")
     check_rows(y.time, shape, name)
     if not y.event[rows.kept].any():
         raise ValueError(f"Every time in {name} is censored, so nothing shows what causes events.")

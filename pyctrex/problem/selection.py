@@ -9,7 +9,7 @@ from pyctrex._utils.display import Paragraph, Summary, number
 from pyctrex._utils.fields import Fields
 from pyctrex._utils.inputs import Levels, MatrixLike, VectorLike
 from pyctrex._utils.memory import require_memory
-from pyctrex._utils.numerics import Array, IntArray
+from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex.problem.assumptions import check_assumptions
 from pyctrex.problem.factors import are_numbers, as_matrix, coded_names, factors_last, read_again
 from pyctrex.problem.miscoding import check_coding
@@ -42,6 +42,7 @@ class Selection(Fields):
         "response": "numbers",
         "response_names": [],
         "classes": [],
+        "noise_spectrum": None,
         "_factors": {},
         "_covariate_frame": ((), {}),
         "_wider": None,
@@ -61,6 +62,7 @@ class Selection(Fields):
     method: str
     covariate_coef: Array
     covariate_names: list[str]
+    noise_spectrum: FloatArray | None
     notes: list[str]
     _num_variables: int
     _names: tuple[str, ...] | None
@@ -242,6 +244,7 @@ def selection_fields(
         "response_names": list(origin.names if origin else ()),
         "classes": list(origin.classes if origin else ()),
         "covariate_names": list(first.rows.covariate_names),
+        "noise_spectrum": first.noise_spectrum(residual, len(coded)),
         "notes": check_coding(first, coded) + check_assumptions(first, coded, residual, withstands),
         "_num_variables": len(predictors.frame_names) or first.columns.count,
         "_names": predictors.frame_names or predictors.names,

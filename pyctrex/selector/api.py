@@ -81,6 +81,7 @@ def trex(
     covariates: MatrixLike | VectorLike | None = None,
     sample_weight: VectorLike | str | None = None,
     row_groups: VectorLike | None = None,
+    noise: MatrixLike | VectorLike | str | None = None,
 ) -> TRexResult:
     """Select variables, real or complex, at a target false discovery rate.
 
@@ -158,6 +159,10 @@ def trex(
         rows of X.
     row_groups : array_like of shape (n,), optional
         A label for each row, such as its subject or batch. Rows with one label may be dependent.
+    noise : "serial" or array_like of shape (m,) or (m, takes), optional
+        With ``"serial"`` the rows are in time order, and the noise's spectrum is estimated and
+        removed; ``row_groups`` then mark separate recordings. An array is a recording of the noise
+        without a signal, whose spectrum is used instead. ``"white"`` is the default.
 
     Returns
     -------
@@ -182,7 +187,7 @@ def trex(
     0.0
     """
     options = Options.from_arguments(locals())
-    return _run(X, y, options, RowArguments(covariates, sample_weight, row_groups), seed)
+    return _run(X, y, options, RowArguments(covariates, sample_weight, row_groups, noise), seed)
 
 
 def ctrex_options(

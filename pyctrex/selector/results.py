@@ -81,6 +81,9 @@ class TRexResult(VotedSelection):
     covariate_coef, covariate_names : ndarray, list of str
         The covariates' coefficients in that fit, and their names: a data frame's, or else ``z0``,
         ``z1``, ... Dependent covariates share their effect.
+    noise_spectrum : ndarray of shape (2, m), or None
+        Under ``noise``, frequencies in cycles a row from −0.5 to 0.5, and the noise's density
+        there, whose mean is its variance.
     notes : list of str
         The message of each `AssumptionWarning` that the data raised.
     Phi : ndarray of shape (p,)
@@ -200,7 +203,9 @@ class ScreenResult(VotedSelection):
     ----------
     selected, selected_names, selected_var, names, notes
         As in `TRexResult`.
-    coef, intercept, covariate_coef, covariate_names
+    coef, coef_names, intercept, covariate_coef, covariate_names, predictive
+        As in `TRexResult`.
+    response, classes, noise_spectrum
         As in `TRexResult`.
     FDR_estimate : float
         1 over the number selected, or 0.

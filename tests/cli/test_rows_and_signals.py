@@ -98,3 +98,17 @@ def test_audit(capsys):
 def test_mistakes(capsys, flags, cause):
     assert main(f"select twins.csv --response y {flags}".split()) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("noise", ["serial", "quiet.npy"])
+def test_serial_noise(capsys, make_data, noise):
+    smooth = make_data(14, 300, rho=0.9)[0].T  # each column is a series
+    series, response = smooth[:, 2:], smooth[:, 2:5].sum(axis=1) + smooth[:, 0]
+    np.savez("series.npz", X=series, y=response)
+    np.save("quiet.npy", smooth[:250, 1])
+    assert "pass --noise serial" in run(capsys, "select series.npz -r y")[1]
+    document, _ = run(capsys, f"select series.npz -r y --noise {noise}")
+    given = noise if noise == "serial" else smooth[:250, 1]
+    result = px.TRexSelector(0.1, noise=given, seed=1).fit(series, response).result_
+    assert result.noise_spectrum is not None
+    assert_allclose(document["coef"], result.coef)

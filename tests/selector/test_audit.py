@@ -162,3 +162,15 @@ def test_bad_arguments_are_named(arguments):
     data = problem(0)
     with pytest.raises((TypeError, ValueError), match=next(iter(arguments))):
         px.audit(data.X, data.y, **arguments)
+
+
+def test_serial_noise_is_named_and_then_reproduced(make_data):
+    smooth = make_data(41, 300, rho=0.9)[0].T  # each column is a series
+    X, noise = smooth[:, 1:], smooth[:, 0]
+    y, options = X[:, :3].sum(axis=1) + noise, {"trials": 8, "seed": 0, **QUICK}
+    with pytest.warns(px.AssumptionWarning, match="serial"):
+        assert "noise='serial'" in px.audit(X, y, **options).advice
+    assert px.audit(X, y, noise="serial", num_true=3, snr=3, **options).tpr > 0.9
+    opened = open_problem(X, y, Options(), unit_sd=True, rows=RowArguments(noise="serial"))
+    planted = fit_planter(opened, 1.0 * (np.arange(40) < 3), 0, 1).draw(np.random.default_rng(0))[0]
+    assert np.corrcoef(planted[1:], planted[:-1])[0, 1] > 0.7
