@@ -34,6 +34,7 @@ def find_signals(
     covariates: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
     row_groups: ArrayLike | None = None,
+    noise: ArrayLike | str | None = None,
     center: bool = True,
     sweeps: int | None = None,
     verbose: bool = True,
@@ -64,6 +65,10 @@ def find_signals(
         rows of X.
     row_groups : array_like of shape (n,), optional
         A label for each row, such as its subject or batch. Rows with one label may be dependent.
+    noise : "serial" or array_like of shape (m,) or (m, takes), optional
+        With ``"serial"`` the rows are in time order, and the noise's spectrum is estimated and
+        removed; ``row_groups`` then mark separate recordings. An array is a recording of the noise
+        without a signal, whose spectrum is used instead.
     center : bool
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     sweeps : int, optional
@@ -107,7 +112,7 @@ def find_signals(
     options, rng = Preparation(check_flag("center", center)), as_generator(seed)
     sweeps = None if sweeps is None else check_int("sweeps", sweeps, 1)
     source = open_source(
-        X, options.center, RowArguments(covariates, sample_weight, row_groups), y=y
+        X, options.center, RowArguments(covariates, sample_weight, row_groups, noise), y=y
     )
     response = check_response(y, source.storage.shape)
     with one_thread(math.prod(source.storage.shape)):
