@@ -10,7 +10,7 @@ from pyctrex.problem.regression import Problem
 from pyctrex.problem.row_structure import CHANCE
 from pyctrex.problem.serial import NoiseEstimator
 
-_HARMFUL = 1.25  # a variance this many times too large makes a z-score of 3.5 four times as likely
+_HARMFUL = 1.15  # a variance this many times too large makes a z-score of 4 three times as likely
 _ERRORS = 3.0  # standard errors by which an inflation must be above 1
 _STRETCHES = 16  # of time, within which the noise may be correlated in any way
 
