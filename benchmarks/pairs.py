@@ -3,8 +3,8 @@
     python -m benchmarks.pairs [--trials N] [--jobs N]
 
 Each option brings its own trouble to a plain regression of 200 rows and 80 columns, four of them
-true. Half of the trials are complex. A pair that a selector refuses has ``refused`` 1. ``silent_fdr``
-counts only the false picks of runs without a warning.
+true. Half of the trials are complex. A pair that a selector refuses has ``refused`` 1.
+``silent_fdr`` counts only the false picks of runs without a warning.
 """
 
 import argparse

@@ -207,9 +207,8 @@ def _whiten(problem: Problem, source: CheckedX, options: Preparation) -> Problem
     if not problem.y_scale:
         return problem
     assert row_map is not None
-    assert rows.series is not None
     estimator = NoiseEstimator(
-        problem.columns, row_map, y, rows.series, problem.complex_columns, options.shrinks
+        problem.columns, rows, row_map, y, problem.complex_columns, options.shrinks
     )
     whitener = estimator.estimate(rows.recording)
     if not (len(whitener.reflections) or whitener.offset_variance):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.storage import Storage
-from pyctrex._engine.predictors.whitener import Whitener
+from pyctrex._engine.predictors.whitener import Whitener, time_order
 from pyctrex._utils.checks import check_choice
 from pyctrex._utils.inputs import Levels, Predictors, as_numeric, is_missing, require_finite
 from pyctrex._utils.numerics import (
@@ -56,6 +56,8 @@ class Rows:
         The correlation of the noise within groups, which `row_map` removes.
     series : ndarray or None
         If the rows are in time order, the number of each one's recording. ``groups`` is then None.
+    gaps : ndarray or None
+        Then also how many rows of its recording were dropped just before each row, if any were.
     recording : ndarray of shape (takes, samples) or None
         Noise without a signal, if the user has some.
     whitener : Whitener or None
@@ -73,6 +75,7 @@ class Rows:
     correlation: float = 0.0
     covariate_frame: tuple[tuple[str, ...], Mapping[int, Levels]] = ((), {})
     series: IntArray | None = None
+    gaps: IntArray | None = None
     recording: Array | None = None
     whitener: Whitener | None = None
 
@@ -92,6 +95,14 @@ class Rows:
         """Each row's group or recording; 0 for all if there are none."""
         given = self.series if self.groups is None else self.groups
         return np.zeros(len(self.kept), np.intp) if given is None else given
+
+    @property
+    def runs(self) -> IntArray:
+        """Like `labels`, but with a new number after each gap."""
+        if self.gaps is None:
+            return self.labels
+        order, ages = time_order(self.labels)
+        return np.asarray(np.cumsum((ages == 0) | (self.gaps[order] > 0))[np.argsort(order)] - 1)
 
     def row_map(self, center: bool) -> RowMap | None:
         """Return the map of the rows, or None if they stay as they are."""
@@ -198,25 +209,25 @@ class RowArguments(NamedTuple):
             np.empty((n, 0)) if self.covariates is None else self.covariates, center
         )
         values, names = _check_covariates(coded, n)
-        groups = None if self.row_groups is None else _check_groups(self.row_groups, n, kept)
-        if not (self.noise is None or (isinstance(self.noise, str) and self.noise == "white")):
-            series, groups = _check_series(groups, len(kept)), None
-        elif groups is not None and not groups.any():
-            raise ValueError("row_groups puts all rows in one group; it needs at least two.")
-        else:
-            series = None
-        return Rows(
+        labels = (
+            np.zeros(n, np.intp)
+            if self.row_groups is None
+            else _check_groups(self.row_groups, n, kept)
+        )
+        rows = Rows(
             n,
             kept,
             values[:, kept],
             names,
             weights[kept] if np.ptp(weights[kept]) > 1e-12 else None,
-            groups if groups is not None and groups.max() + 1 < len(kept) else None,
-            automatic,
+            automatic=automatic,
             covariate_frame=(coded.frame_names, coded.factors),
-            series=series,
-            recording=None if series is None else _check_recording(self.noise, center),
         )
+        if not (self.noise is None or (isinstance(self.noise, str) and self.noise == "white")):
+            return _in_time_order(rows, labels, _check_recording(self.noise, center))
+        if self.row_groups is not None and labels.max() == 0:
+            raise ValueError("row_groups puts all rows in one group; it needs at least two.")
+        return replace(rows, groups=labels[kept]) if 0 < labels.max() < len(kept) - 1 else rows
 
 
 def _require_rows(name: str, values: Array, n: int, matrix: bool = False) -> None:
@@ -256,29 +267,33 @@ def _check_covariates(coded: Predictors, n: int) -> tuple[Array, tuple[str, ...]
 
 
 def _check_groups(row_groups: Any, n: int, kept: IntArray) -> IntArray:
+    """Number the groups of the kept rows from 0. A dropped row outside them all gets −1."""
     labels = np.asarray(row_groups, dtype=object)
     _require_rows("row_groups", labels, n)
     masked = np.ma.getmaskarray(row_groups).ravel() if np.ma.is_masked(row_groups) else None
     numbers: dict[object, int] = {}
-    groups = np.empty(len(kept), np.intp)
     for place, label in enumerate(labels.ravel()[kept]):
         if is_missing(label) or (masked is not None and masked[kept[place]]):
             raise ValueError(
                 f"row_groups has a missing label at row {kept[place]} (counting from 0). "
                 "Give a row that stands alone a label of its own."
             )
-        groups[place] = numbers.setdefault(label, len(numbers))
-    return groups
+        numbers.setdefault(label, len(numbers))
+    return np.array([numbers.get(label, -1) for label in labels.ravel()], np.intp)
 
 
-def _check_series(groups: IntArray | None, n: int) -> IntArray:
-    series = np.zeros(n, np.intp) if groups is None else groups
-    if (pairs := n - series.max() - 1) < _MIN_SAMPLES:
+def _in_time_order(rows: Rows, labels: IntArray, recording: Array | None) -> Rows:
+    """Add what serial noise needs, given the recording that each of all rows belongs to."""
+    series, (everyone, ages) = labels[rows.kept], time_order(labels + 1)
+    times, (order, kept_ages) = ages[np.argsort(everyone)][rows.kept], time_order(series)
+    gaps = ((np.diff(times[order], prepend=0) - 1) * (kept_ages > 0))[np.argsort(order)]
+    rows = replace(rows, series=series, gaps=gaps if gaps.any() else None, recording=recording)
+    if (pairs := len(series) - rows.runs.max() - 1) < _MIN_SAMPLES:
         raise ValueError(
-            f"Serial noise needs at least {_MIN_SAMPLES} rows that follow another row"
-            f"{' of their group' * (groups is not None)}; there are {pairs}. Leave out noise."
+            f"Serial noise needs at least {_MIN_SAMPLES} rows that directly follow another row of "
+            f"their recording; there are {pairs}. Leave out noise."
         )
-    return series
+    return rows
 
 
 def _check_recording(noise: Any, center: bool) -> Array | None:

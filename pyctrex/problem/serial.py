@@ -26,6 +26,7 @@ from pyctrex._engine.predictors.whitener import Whitener, group_matrix
 from pyctrex._utils.numerics import Array, IntArray, squared, squared_norms, unit_rows
 from pyctrex.problem.autoregression import burg, fit_autoregression
 from pyctrex.problem.pilot import forward_selection
+from pyctrex.problem.rows import Rows
 
 _CANDIDATES = 48  # columns that each of two rankings offers in a turn
 _PATIENCE = 6  # steps that the fit looks beyond its best, as signals can hide each other
@@ -46,20 +47,21 @@ class _Fit(NamedTuple):
 class NoiseEstimator:
     """Estimates the noise in a unit response ``y``, given the columns before whitening.
 
-    ``groups`` are the separate recordings. ``is_complex`` allows an asymmetric spectrum, and
-    ``shrinks`` says that the selector follows a LARS path.
+    ``is_complex`` allows an asymmetric spectrum, and ``shrinks`` says that the selector follows a
+    LARS path.
     """
 
     def __init__(
         self,
         columns: StandardColumns,
+        rows: Rows,
         row_map: RowMap,
         y: Array,
-        groups: IntArray,
         is_complex: bool,
         shrinks: bool,
     ) -> None:
-        self._columns, self._map, self._groups, self._shrinks = columns, row_map, groups, shrinks
+        self._columns, self._map, self._shrinks = columns, row_map, shrinks
+        self._groups, self._gaps, self._runs = rows.labels, rows.gaps, rows.runs
         self._y = row_map.lift(y[None])[0]
         # A real series or column meets both signs of a frequency alike.
         self._complex = is_complex and bool(noncircularity(self._y[None]) < REAL_UP_TO_PHASE)
@@ -72,7 +74,7 @@ class NoiseEstimator:
         fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0)
         if recording is not None:
             return self._from_recording(recording, fit)
-        first = burg(y, self._groups, self._complex, np.full(1, np.nan))
+        first = burg(y, self._runs, self._complex, np.full(1, np.nan))
         starts = [self._with_offsets(first, y), self._from_series(y)]
         if len(starts[1].reflections) <= 1:
             del starts[0]
@@ -90,7 +92,7 @@ class NoiseEstimator:
         return fit.score, whitener
 
     def _from_series(self, series: Array) -> Whitener:
-        return self._with_offsets(fit_autoregression(series, self._groups, self._complex), series)
+        return self._with_offsets(fit_autoregression(series, self._runs, self._complex), series)
 
     def _from_recording(self, recording: Array, fit: _Fit) -> Whitener:
         takes = np.arange(recording.size) // recording.shape[1]
@@ -112,7 +114,7 @@ class NoiseEstimator:
         Of the values within one standard error the largest is taken, since too small a one lets
         the offsets pass for signals.
         """
-        whitener, groups = Whitener(self._groups, reflections), self._groups
+        whitener, groups = Whitener(self._groups, reflections, gaps=self._gaps), self._groups
         if not groups.any():
             return whitener
         errors, pattern = whitener.apply(np.array([series, np.ones(len(series))]))
@@ -125,7 +127,7 @@ class NoiseEstimator:
         share = 1 - self._map.intercept / len(energies)
         heights = -len(series) * np.log(rest) - share * np.log(inflations).sum(axis=1)
         variance = variances[self._kappa * (heights.max() - heights) < 0.5][-1]
-        return Whitener(groups, reflections, float(variance))
+        return Whitener(groups, reflections, float(variance), self._gaps)
 
     def _candidates(self, whitener: Whitener, fit: _Fit) -> IntArray:
         """Return the columns that may enter, without the cost of whitening them all.

@@ -71,7 +71,7 @@ def serial_inflation(problem: Problem, residual: Array, suspects: IntArray) -> f
     )
     # The selection may have soaked up the noise, or left signals out, so fit both afresh.
     estimator = NoiseEstimator(
-        problem.columns, row_map, problem.y, groups, problem.complex_columns, shrinks=False
+        problem.columns, rows, row_map, problem.y, problem.complex_columns, shrinks=False
     )
     spectrum = 1 / squared(fft.fft(estimator.estimate(None).taps, periodograms.shape[1]))
     spectrum /= spectrum.mean()

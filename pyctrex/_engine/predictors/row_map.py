@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from pyctrex._engine.predictors.storage import working_dtype
-from pyctrex._engine.predictors.whitener import Whitener
+from pyctrex._engine.predictors.whitener import Whitener, mirror_onto
 from pyctrex._engine.predictors.whitener import group_matrix as group_matrix
 from pyctrex._utils.numerics import (
     EPS,
@@ -136,20 +136,13 @@ class RowMap:
 
 
 def _basis_and_mirror(units: Array) -> tuple[Array, Array, IntArray]:
-    """Return an orthonormal basis of the rows' span, the rows W of a block reflection, and pivots.
-
-    I − WᵀW̄ takes the span to the pivot coordinates, as a Householder reflection does a vector.
-    """
+    """Return an orthonormal basis of the rows' span, its `mirror_onto` pivots, and those."""
     if not len(units):
         return units, units, np.empty(0, np.intp)
     _, sizes, basis = np.linalg.svd(units, full_matrices=False)
     basis = basis[sizes > _EXPLAINED * sizes[0]]
-    # The reflection is unique if the basis has full rank at the pivots. The first rows need not
-    # give that, and 0/1 covariates tie, so fixed irregular weights decide in place of rounding.
+    # The basis need not have full rank at the first rows, and 0/1 covariates tie for others. So
+    # fixed irregular weights decide, and rounding does not.
     weights = 2 + np.sin(np.arange(basis.shape[1]) ** 2.0)
     pivots = linalg.qr(basis * weights, mode="r", pivoting=True)[1][: len(basis)].astype(np.intp)
-    # Turn the basis within its span until its square at the pivots is Hermitian and positive.
-    left, cosines, right = np.linalg.svd(basis[:, pivots])
-    mirror = left.conj().T @ basis
-    mirror[:, pivots] += right
-    return basis, mirror / np.sqrt(1 + cosines)[:, None], pivots
+    return basis, mirror_onto(basis, pivots), pivots
