@@ -96,7 +96,6 @@ def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[st
     reading.note_logical([column.name for column in columns if column.cells.dtype == bool])
     numbers, rows, problems = zip(*map(_as_numbers, columns), strict=True)
     table = _wrap(reading, np.column_stack(numbers), [c.name for c in columns], row_names)
-    summaries.review(reading, table)
     flaws = dict(table._flaws)
     for j, column in enumerate(columns):
         fault, doubt = flaws[j].fault if j in flaws else None, None
@@ -110,7 +109,8 @@ def from_columns(reading: Reading, columns: list[Column], row_names: Sequence[st
             doubt = "is text, which was read as numbers"
         if problems[j] or doubt:
             flaws[j] = Flaw(fault, doubt, partial(_as_labels, column))
-    return replace(table, _flaws=flaws)
+    summaries.review(reading, table := replace(table, _flaws=flaws))
+    return table
 
 
 def _as_labels(column: Column) -> tuple[list[str | None], bool]:

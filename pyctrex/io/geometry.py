@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyctrex._utils.display import printable
-from pyctrex._utils.inputs import warn
+from pyctrex._utils.inputs import as_numeric, require_finite, warn
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
 from pyctrex.io.reader import require_numbers
@@ -23,7 +23,7 @@ _FILLER = re.compile(rf"pos(ition)?|coord(inate)?|loc(ation)?|axis|offset|distan
 _AUTOMATIC = re.compile(
     r"(?i)(v|x|var|col(umn)?)?[ _]?\d*|[a-z]+[._]\d"
 )  # as R, pandas or MATLAB name
-_NAME_THEM = "name the columns of x, y and z in that order with --geometry-columns"
+_NAME_THEM = "call the columns x, y and z, or list them with --geometry-columns"
 
 
 class _Name(NamedTuple):
@@ -45,13 +45,13 @@ def _parse(name: str) -> _Name:
 
 
 def sensor_positions(
-    table: Table, columns: Sequence[str] | None = None, unit: str | None = None
+    table: Any, columns: Sequence[str] | None = None, unit: str | None = None
 ) -> Table:
     """Return a table of x, y and z in metres, with a row for each sensor.
 
     Parameters
     ----------
-    table : Table
+    table : Table or data frame
         Columns named like ``x``, ``Y (mm)`` or ``pos_z`` are found in any order.
     columns : sequence of str, optional
         The columns of x, y and z instead. The rows are then taken in the order they have.
@@ -64,6 +64,9 @@ def sensor_positions(
     >>> sensor_positions(table).values.tolist()
     [[0.1, 0.0, 0.0], [0.0, 0.05, 0.0]]
     """
+    if not isinstance(table, Table):
+        require_finite("positions", numbers := as_numeric("positions", table))
+        table = Table(numbers, "positions", tuple(map(str, table.columns)))
     notes, doubts = list(table.notes), list[str]()
     if table.shape[1:] > (3,) and len(table) <= 3 and (table.row_names or not table.header):
         raise DataFileError(f"{table.source} has a column for each sensor, and needs a row")
@@ -71,6 +74,8 @@ def sensor_positions(
         axes, order = _find_axes(table, doubts), _find_order(table, doubts)
     else:
         axes, order = {a: position(table, key) for a, key in enumerate(columns)}, slice(None)
+    if not axes:
+        raise DataFileError(f"{table.source} has no coordinates; {_NAME_THEM}")
     if len(axes) > 3:
         found = preview([table.columns[j] for j in axes.values()])
         raise DataFileError(
@@ -99,7 +104,7 @@ def names_a_unit(table: Table) -> bool:
 
 def _find_axes(table: Table, doubts: list[str]) -> dict[int, int]:
     """Return the column of each axis: by name, or else in order after any sensor numbers."""
-    names, axes = [*map(_parse, table.columns)], {}
+    names, axes = [*map(_parse, table.columns)], dict[int, int]()
     for axis in range(3):
         found = [j for j, name in enumerate(names) if name.axis == axis]
         if len(found := [j for j in found if names[j].is_clear] or found) > 1:
@@ -110,13 +115,13 @@ def _find_axes(table: Table, doubts: list[str]) -> dict[int, int]:
     if not axes:
         if len(rest) < len(names) < 4 and not table.header:
             doubts.append(f"the first column was taken for sensor numbers; if not, {_NAME_THEM}")
-        axes, rest = dict(enumerate(rest)), []
-    elif len(axes) < 3 and (rest := [table.columns[j] for j in rest if not table.is_text(j)]):
-        doubts.append(f"left out: {preview(rest)}; if that is a coordinate, {_NAME_THEM}")
+        axes = dict(enumerate(rest))
+    elif len(axes) < 3 and (lost := [table.columns[j] for j in rest if not table.is_text(j)]):
+        doubts.append(f"left out: {preview(lost)}; if that is a coordinate, {_NAME_THEM}")
     used = [table.columns[axes[axis]] for axis in sorted(axes)]
     is_clear = all(_parse(name).is_clear or _AUTOMATIC.fullmatch(name) for name in used)
     is_turned = list(axes.values()) != sorted(axes.values()) and "north" in str(used).lower()
-    if not is_clear or is_turned:
+    if (not is_clear or is_turned) and len(axes) <= 3:
         what = f"{preview(used)} were read as {preview(['xyz'[a] for a in sorted(axes)])}"
         doubts.append(f"{what}; check that and their unit (--geometry-unit), and {_NAME_THEM}")
     return axes
@@ -137,7 +142,7 @@ def _numbering(table: Table, j: int) -> Array | None:
 
 def _find_order(table: Table, doubts: list[str]) -> Array | slice:
     """Put the rows in the order of the sensors' numbers, if those count them in another."""
-    keep = f"to keep the order of the file, {_NAME_THEM}"
+    keep = "--geometry-columns keeps the order of the file"
     for j, name in enumerate(table.columns):
         cells = _numbering(table, j)
         if cells is not None and _is_shuffled(cells):
@@ -145,7 +150,7 @@ def _find_order(table: Table, doubts: list[str]) -> Array | slice:
             return np.argsort(cells)
     labels = [re.sub(r"\D", "", label)[:9] for label in table.row_names or [""]]
     if all(labels) and _is_shuffled(np.array(labels, int)):
-        doubts.append(f"the numbers in the rows' names are out of order; sort the rows or, {keep}")
+        doubts.append(f"the numbers in the rows' names are out of order; sort them, or {keep}")
     return slice(None)
 
 

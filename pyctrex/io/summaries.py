@@ -16,7 +16,8 @@ _AT_BOTTOM, _AT_TOP = 8, 2  # rows that are tried; pandas' describe() has eight
 _FEWEST_ROWS, _MOST_COLUMNS = 4, 12
 # Among more rows, one matters only if it lies far from the rest, as a total does.
 _MANY_ROWS = 1000
-_COINCIDENCE = 1e-7  # a row that fits so well by this chance, or less, is a summary
+_FEW_CELLS = 2000  # in a larger table the numbers tell, and reading its text again takes time
+_COINCIDENCE = 1e-6  # a row that fits so well by this chance, or less, is a summary
 _DIGITS = 7  # significant ones that are compared: those of single precision, and of R's print
 
 
@@ -29,9 +30,11 @@ def review(reading: Reading, table: Table) -> None:
     values = table.values
     is_matrix = type(values) is np.ndarray and len(values) > _FEWEST_ROWS
     row = _find(values.real.reshape(len(values), -1)) if is_matrix else None
+    if row is None and _is_labelled(table):
+        row = len(table) - 1
     below = 1 if row is None else len(table) - row
     advice = f"give skip_footer={below} (--skip-footer {below})"
-    if below > _AT_BOTTOM or (row is not None and row < _AT_TOP):
+    if below > _AT_BOTTOM or (row is not None and row < min(_AT_TOP, below - 1)):
         advice = "remove all such rows"
     advice += ", or skip_footer=0 (--skip-footer 0) if it is data"
     if _LABEL.fullmatch(last or ""):
@@ -39,6 +42,15 @@ def review(reading: Reading, table: Table) -> None:
     if row is not None:
         what = "holds totals, means or other summaries of the rows beside it"
         reading.note(f"row {row + 1} of the {len(table)} rows of data {what}; {advice}", sure=False)
+
+
+def _is_labelled(table: Table) -> bool:
+    """Whether the first column of text has the name of a summary in its last row alone."""
+    first = next((flaw for _, flaw in sorted(table._flaws.items()) if flaw.texts), None)
+    if not first or not first.texts or math.prod(table.shape) > _FEW_CELLS:
+        return False
+    *others, last = first.texts()[0]
+    return bool(_LABEL.fullmatch(last or "")) and last not in others
 
 
 def _find(matrix: FloatArray) -> int | None:
@@ -86,17 +98,20 @@ def _chance(cells: FloatArray, others: FloatArray) -> float:
     # The summary is rounded, and may have been computed from more digits than the data show.
     units = _last_digit(np.vstack([cells, others[:10]]))
     own, shown = units[0], units[1:].min(axis=0)
-    shown, own = shown * (shown < 1), np.where(shown < 1, np.minimum(own, 1e3 * shown), own)
+    shown *= shown < 1  # whole numbers are exact
     slack = 0.51 * own + np.outer([math.sqrt(n), 0.5, 0.5, 0, 0, 0, 0.5, 0.5, 0, 0], shown)
-    fits = abs(statistics - cells) <= slack
+    fits = (gaps := abs(statistics - cells)) <= slack
     if 3 * (num_fits := fits.any(axis=0).sum()) < 2 * len(cells):
         return 1.0
-    width = np.where(fits, slack, np.inf).min(axis=0)
+    width = np.where(fits, np.maximum(2 * gaps, 0.51 * own), np.inf).min(axis=0)
     alike = abs(others - cells) <= width
     # An ordinary value lies about the mean, and beyond the range of n others once in n times.
     is_outside = (cells > high + width) | (cells < low - width)
     chance = 2 * width / np.maximum(sd, abs(cells - total / n)) / np.where(is_outside, n, 1)
-    chance = np.fmin(2 * np.maximum(chance, alike.mean(axis=0)), 1)
+    # A column counts only with the share of its spread that no earlier one explains.
+    scores = np.nan_to_num((others - total / n) / sd)
+    explained = (np.triu(scores.T @ scores / (n - 1), 1) ** 2).max(axis=0)
+    chance = np.fmin(2 * np.maximum(chance, alike.mean(axis=0)) / np.sqrt(1 - explained), 1)
     # The centre of a symmetric design fits by construction, and a repeated row is data.
     chance[abs(low + high - 2 * cells) <= 2 * width] = 1
     if alike.all(axis=1).any():

@@ -62,7 +62,8 @@ def test_refusals_under_a_cap_on_memory_and_time(tmp_path):
     texts = pa.DictionaryArray.from_arrays(np.zeros(5000, np.int32), ["x" * 500_000])
     pq.write_table(pa.table({"a": texts}), tmp_path / "text.parquet", store_schema=False)
     others = {tmp_path / "text.parquet": "not a number", CASES / "far_cell.xlsx": "lies outside"}
-    expected = {**dict.fromkeys(paths, "is too large"), **others}
+    slow = {CASES / "na_row.csv.gz": "is missing", CASES / "long_list.rds": "too many R objects"}
+    expected = {**slow, **dict.fromkeys(paths, "is too large"), **others}
     command = [sys.executable, "-c", CAPPED, *expected]
     run = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert run.returncode == 0, run.stdout + run.stderr

@@ -13,7 +13,7 @@ from pyctrex.io.build import CATEGORIES, DATES, LABELLED, Column, from_array, fr
 from pyctrex.io.formats import r_objects
 from pyctrex.io.formats.r_objects import LIST, NUMBERS, TEXT, RObject
 from pyctrex.io.reading import Reading, Variable, join_names
-from pyctrex.io.table import Table
+from pyctrex.io.table import Table, changed
 
 _OTHER = {TEXT: "text", r_objects.FUNCTION: "a function", r_objects.ENVIRONMENT: "an environment"}
 # Classes whose stored numbers are codes, and not their values.
@@ -24,6 +24,7 @@ _CODED = {
     **dict.fromkeys(("integer64", "nanoduration"), "bit64 integers"),
     "bit": "packed bits",
 }
+_CONVERT = "convert it in R to the numbers that you mean"
 _DEEPEST, _MOST_UNNAMED = 20, 10_000  # the lists whose members are offered
 
 
@@ -36,8 +37,10 @@ def variables(file: Reading) -> list[Variable]:
 
 def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[Variable]:
     classes = node["class"].texts()
-    if coded := _coded_as(node):
-        yield Variable(name, f"{coded}; convert it in R to the numbers that you mean")
+    if "factor" in classes and len(_shape(node)) == 1:
+        yield file.variable(name, CATEGORIES, _load_factor, node, name)._replace(is_part=True)
+    elif coded := _coded_as(node):
+        yield Variable(name, f"{coded}; {_CONVERT}")
     elif node.kind in NUMBERS or _is_of_matrix_package(node):
         yield file.variable(name, _shape(node), _load_matrix, node)
     elif node.kind == LIST and node.length() > _MOST_UNNAMED and "names" not in node.attributes:
@@ -74,7 +77,7 @@ def _numbers(node: RObject) -> tuple[Array, str]:
     if "haven_labelled" not in node["class"].texts():
         return values, ""
     labels, codes, span = (
-        node[name].numbers() if node[name].kind in NUMBERS else ()
+        node[name].numbers() if node[name].kind in NUMBERS else np.zeros(0)
         for name in ("labels", "na_values", "na_range")
     )
     low, high = span if len(span) == 2 else (np.inf, -np.inf)
@@ -124,6 +127,15 @@ def _load_matrix(reading: Reading, node: RObject) -> Table:
     else:
         values = _from_matrix_package(reading, node)
     return from_array(reading, values, _axis_names(node, 1), _axis_names(node, 0))
+
+
+def _load_factor(reading: Reading, node: RObject, name: str) -> Table:
+    """Read a factor as a column of labels, which can be a response but holds no numbers."""
+    cells = _cells(reading, node, node.length())[0][:, 0]
+    column = Column(name.rpartition(":")[2] or "factor", cells, "labels")
+    table = from_columns(reading, [column], _axis_names(node, 0))
+    fault = f"{reading.source} is {CATEGORIES}, not numbers; {_CONVERT}"
+    return changed(table, _flaws={0: table._flaws[0]._replace(fault=fault)})
 
 
 def _from_matrix_package(reading: Reading, node: RObject) -> Any:
@@ -191,7 +203,7 @@ def _cells(reading: Reading, node: RObject, num_rows: int) -> tuple[Any, str]:
     if node.kind in NUMBERS:
         cells, doubt = _numbers(node)
         kind = kind or doubt
-        if labels := node["levels"].texts():
+        if kind == CATEGORIES and (labels := node["levels"].texts()):
             cells = np.array([None, *labels], dtype=object)[np.nan_to_num(cells).astype(int)]
     elif node.kind == TEXT:
         cells = np.array(node.texts(), dtype=object)

@@ -49,6 +49,8 @@ class RObject:
     value: Any = ()
     attributes: dict[str, "RObject"] = field(default_factory=dict)
 
+    __iter__ = None  # or a damaged file could make Python try __getitem__ without end
+
     def __getitem__(self, attribute: str) -> "RObject":
         return self.attributes.get(attribute) or RObject(NULL)
 

@@ -16,7 +16,7 @@ _COMPLEX = re.compile(
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?:\.\d*)?")
 # The one mark in such a cell could be the decimal mark, or separate thousands.
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_QUANTITY = re.compile(r"\W{0,2}\d[\d.,]*\s*(?:\W{1,2}|\s\w{1,3})?|\W?\d+[.,]\d.*")
+_QUANTITY = re.compile(r"(?!#)\W{0,2}\d[\d.,]*\s*(?:\W{1,2}|\s\w{1,3})?|\W?\d+[.,]\d.*")
 _NON_FINITE = re.compile(r"\(?[+-]?(?:nan|inf|infinity)(?: *[+-].*[ij])?\)?", re.IGNORECASE)
 
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019．，－＋", "--   '.,-+")

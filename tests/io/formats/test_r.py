@@ -1,3 +1,4 @@
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from pyctrex.io import read_data
 from pyctrex.io.reading import ReadOptions
-from pyctrex.io.source import list_variables
+from pyctrex.io.source import list_variables, read_unchecked
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -48,6 +49,23 @@ def test_a_factor_of_two_numbers_gives_its_labels_with_a_warning():
     assert_array_equal(table, [[10, 1], [20, 0], [10, 1]])
     assert "read as 1 and 0 in: flag" in repr(table)
     assert read_data(f"{WORKSPACE}:mixed", columns="flag").shape == (3, 1)
+
+
+def test_a_factor_alone_gives_its_labels():
+    table = read_unchecked(f"{WORKSPACE}:group", ReadOptions())
+    assert (table.columns, table.is_text(0), table.labels(0)) == (["group"], True, ["a", "b", "a"])
+
+
+def test_attributes_that_are_no_list_end_the_reading(tmp_path):
+    def symbol(name):
+        return struct.pack(">3i", 1, 9, len(name)) + name
+
+    null, pair, one = struct.pack(">i", 254), struct.pack(">i", 2), struct.pack(">3i", 13, 1, 1)
+    deferred = struct.pack(">i", 238) + pair + symbol(b"deferred_string") + null + pair + one
+    start = b"X\n" + struct.pack(">5i", 2, 0, 0, 13 | 1 << 9, 0)
+    (tmp_path / "d.rds").write_bytes(start + deferred + null + null)
+    with pytest.raises(ValueError, match=r"damaged.*not iterable"):
+        read_data(tmp_path / "d.rds")
 
 
 @pytest.mark.parametrize("source", ["fitted.RData:X", "fitted_ascii.RData:X", "fitted_v2.RData"])
