@@ -53,7 +53,7 @@ def test_a_factor_of_two_numbers_gives_its_labels_with_a_warning():
 
 def test_a_factor_alone_gives_its_labels():
     table = read_unchecked(f"{WORKSPACE}:group", ReadOptions())
-    assert (table.columns, table.is_text(0), table.labels(0)) == (["group"], True, ["a", "b", "a"])
+    assert (table.columns, table.is_text(0), table.labels(0)) == (["group"], True, ["n", "s", "n"])
 
 
 def test_attributes_that_are_no_list_end_the_reading(tmp_path):
