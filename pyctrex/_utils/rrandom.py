@@ -17,7 +17,7 @@ class RRandom:
 
     This is R's default: the Mersenne Twister, with normals by inversion and samples by rejection
     (since R 3.6). Passed as ``seed``, it makes a function replay R's serial run, and it advances as
-    R's generator would.
+    R's generator would. Where a replay cannot be exact, as in default GVS, a warning says so.
 
     Parameters
     ----------

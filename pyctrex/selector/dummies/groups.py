@@ -26,6 +26,7 @@ from pyctrex.selector.dummies.augmentation import (
 )
 from pyctrex.selector.dummies.ctrex_replay import ctrex_colour, ctrex_penalty
 from pyctrex.selector.options import Options
+from pyctrex.selector.replay import check_groups
 
 _NONE = np.empty(0, np.intp)
 _FOLDS = 10
@@ -70,6 +71,8 @@ class GroupedAugmentation:
         self.clusters = Clusters(
             self._rows[usable], options.corr_max, center, options.hc_method, cutter
         )
+        if self._replay and not problem.complex_columns:
+            check_groups(self.clusters, cross_validates=options.lambda_2_lars is None)
         self._colour = partial(ctrex_colour, self.clusters) if as_ctrex else self.clusters.colour
         self._revalidate = None
         if as_ctrex and options.lambda_2_lars is None:
