@@ -14,7 +14,6 @@ import numpy as np
 from pyctrex._utils.extras import require
 from pyctrex._utils.fields import stamp
 from pyctrex._utils.numerics import Array, IntArray
-from pyctrex.io.atomic import atomic_path
 from pyctrex.lars.model import check_model, tlars_model
 from pyctrex.lars.state import FORMAT, VERSION
 from r_compat.cases import StrPath
@@ -75,36 +74,9 @@ def model_to_r(model: tlars_model) -> Any:
     rpy2 object
         A model of R's class ``tlars_cpp``. Name it with ``rpy2.robjects.globalenv["model"] = ...``.
     """
-    state = _r_state(model)
+    state = r_state(model)
     require_r("tlars")
     return call_bridge("model_of", to_r(state))
-
-
-def save_for_r(model: tlars_model, path: StrPath) -> None:
-    """Write a real model for R's ``tlars_model(lars_state = readRDS(path))``.
-
-    This needs rdata but no R.
-
-    Parameters
-    ----------
-    model : tlars_model
-    path : path
-        By convention an .rds file. It is replaced in one step.
-
-    Examples
-    --------
-    >>> import tempfile, pyctrex as px
-    >>> data = px.Gauss_data()
-    >>> model = px.tlars(px.tlars_model(px.add_dummies(data.X, 100, seed=1), data.y, 100))
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save_for_r(model, f"{folder}/state.rds")
-    ...     model_from_r(f"{folder}/state.rds").get_num_active_dummies()
-    1
-    """
-    state = _r_state(model)
-    rdata = require("rdata", "io", "Writing R files")
-    with atomic_path(path) as draft:
-        rdata.write_rds(draft, state)
 
 
 def _load(source: Any) -> Any:
@@ -177,7 +149,8 @@ def _action_steps(actions: IntArray, nonzero: Array) -> IntArray:
     return np.array(steps, np.intp)
 
 
-def _r_state(model: tlars_model) -> dict[str, dict[str, Any]]:
+def r_state(model: tlars_model) -> dict[str, dict[str, Any]]:
+    """Return the list that R's ``model$get_all()`` would give."""
     state = check_model("model", model).get_all()
     if np.iscomplexobj(state["X"]):
         raise TypeError("model is complex, but R's tlars takes real data only.")

@@ -3,8 +3,8 @@
 import html
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from pyctrex._utils.display import align
 from pyctrex._utils.numerics import Array
 
 TOLERANCE = 1e-8
+# The chance that a comparison in law fails a right port. Fifty of them stay within 1 in 100.
+FALSE_ALARMS = 1 / 5000
 # R estimates cor_coef with an optimiser, which stops early; pyctrex solves for it.
 _OPTIMISER_TOLERANCE = 1e-3
 # These carry the data's units, so they are compared relative to their largest entry.
@@ -70,27 +72,38 @@ class Report:
         The known differences that were removed for R's second run, as name: explanation.
     notes : tuple of str
         pyctrex's warnings, R's error if it stopped, and remarks on R's choice.
+    engine : str
+        The engine of pyctrex that gave the ``fields``.
+    law : LawReport or None
+        The comparison of the default engine, if there was one. It counts in the verdict.
     """
 
     title: str
     fields: tuple[Field, ...]
     differences: Mapping[str, str]
     notes: tuple[str, ...] = ()
+    engine: str = ""
+    law: "LawReport | None" = None
 
     @property
     def identical(self) -> bool:
         """Whether every field matches."""
-        return all(field.matches for field in self.fields)
+        return not self.causes and all(field.matches for _, field in self._named())
+
+    @property
+    def causes(self) -> list[str]:
+        """The names of the known differences, here or in `law`."""
+        return list({**self.differences, **(self.law.differences if self.law is not None else {})})
 
     @property
     def mismatches(self) -> list[str]:
         """The names of the fields that differ for no known reason."""
-        return [field.name for field in self.fields if field.status == "MISMATCH"]
+        return [name for name, field in self._named() if field.status == "MISMATCH"]
 
     @property
     def not_compared(self) -> list[str]:
         """The names of the fields for which R gave nothing to compare with."""
-        return [field.name for field in self.fields if not field.compared]
+        return [name for name, field in self._named() if not field.compared]
 
     @property
     def ok(self) -> bool:
@@ -104,7 +117,17 @@ class Report:
             return f"MISMATCH in {', '.join(self.mismatches)}"
         if self.not_compared:
             return "not compared"
-        return "match" if self.identical else f"known difference: {', '.join(self.differences)}"
+        return "match" if self.identical else f"known difference: {', '.join(self.causes)}"
+
+    def uncompared(self) -> Self:
+        """Return the report with its mismatches marked as not compared."""
+        fields = [replace(field, compared=field.status != "MISMATCH") for field in self]
+        return replace(self, fields=tuple(fields))
+
+    def _named(self) -> Iterator[tuple[str, Field]]:
+        yield from ((field.name, field) for field in self)
+        if self.law is not None:
+            yield from ((f"{field.name} in law", field) for field in self.law)
 
     def __bool__(self) -> bool:
         return self.ok
@@ -122,7 +145,8 @@ class Report:
         rows = self._rows()
         table = align(rows, left=len(rows[0]))
         remarks = [textwrap.fill(remark, 76) for remark in self._remarks()]
-        return "\n".join([f"{self.title}: {self.verdict}", *table, *remarks])
+        law = [] if self.law is None else ["", repr(self.law)]
+        return "\n".join([f"{self.title}: {self.verdict}", *table, *remarks, *law])
 
     def _repr_html_(self) -> str:
         def tag(name: str, *texts: str) -> str:
@@ -135,6 +159,7 @@ class Report:
             f"<p>{html.escape(self.title)}: {tag('strong', self.verdict)}</p>"
             f"<table><thead><tr>{tag('th', *head)}</tr></thead><tbody>{body}</tbody></table>"
             + tag("p", *self._remarks())
+            + ("" if self.law is None else self.law._repr_html_())
         )
 
     def _rows(self) -> list[Sequence[str]]:
@@ -147,8 +172,29 @@ class Report:
     def _remarks(self) -> list[str]:
         known = [f"Known difference ({name}): {text}" for name, text in self.differences.items()]
         if known and self.ok:
-            known.append("Run again without that, R gives pyctrex's answer in every field.")
-        return known + [f"Note: {note}" for note in self.notes]
+            known.append("Run again without that, R agrees with pyctrex in every field.")
+        engine = [f"Engine: {self.engine}."] * bool(self.engine)
+        return engine + known + [f"Note: {note}" for note in self.notes]
+
+
+class LawReport(Report):
+    """The comparison in law. Each `Field` is that measure of a field which differs most.
+
+    Its ``r`` and ``python`` hold the measure in each run, and ``error`` is their gap in standard
+    errors. A field named ``rule for ...`` holds the share of runs that broke a rule of the
+    calibration, and is there only if some did.
+    """
+
+    def _rows(self) -> list[Sequence[str]]:
+        rows = [
+            (f.name, f"{f.r.mean():.4g}", f"{f.python.mean():.4g}", f"{f.error:.1f}", f.status)
+            for f in self.fields
+        ]
+        return [("mean of", "R", "pyctrex", "gap", "status"), *rows]
+
+    def _remarks(self) -> list[str]:
+        odds = f"A right port fails this test at most once in {1 / FALSE_ALARMS:,.0f} times."
+        return [*super()._remarks(), f"The gap is in standard errors. {odds}"]
 
 
 def compare(name: str, r: Any, python: Any) -> Field:
