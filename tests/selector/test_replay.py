@@ -1,0 +1,38 @@
+"""An inexact replay of R says so, and following its advice ends the warning."""
+
+import warnings
+
+import pytest
+
+import pyctrex as px
+
+INEXACT = "RRandom does not replay R exactly"
+GVS = {"method": "trex+GVS"}
+
+
+def said(function, *data, seed=None, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*data, seed=seed or px.RRandom(1), **options)
+    return [str(item.message) for item in caught if INEXACT in str(item.message)]
+
+
+@pytest.mark.parametrize("function", [px.trex, px.screen_trex, px.random_experiments])
+@pytest.mark.parametrize(
+    ("options", "advice", "exact"),
+    [
+        (GVS, "pass one lambda_2_lars and corr_max=1 in", {"lambda_2_lars": 1, "corr_max": 1}),
+        (GVS | {"corr_max": 1}, "pass one lambda_2_lars in", {"lambda_2_lars": 1}),
+        (GVS | {"lambda_2_lars": 1}, "pass corr_max=1 in", {"corr_max": 1}),
+    ],
+)
+def test_the_warning_names_what_makes_it_exact(function, options, advice, exact, make_data):
+    data = make_data(30, 10, rho=0.7)
+    (text,) = said(function, *data, K=2, **options)
+    assert advice in text
+    assert said(function, *data, K=2, **options | exact) == []
+    assert said(function, *data, K=2, seed=1, **options) == []
+
+
+def test_complex_groups_are_exact(make_data):
+    assert said(px.ctrex, *make_data(40, 6, sigma=0.1, rho=0.7, is_complex=True), K=2, **GVS) == []
