@@ -2,7 +2,9 @@
 
 A case is a dictionary with the keys ``call`` (the R function), ``data`` (a recipe, see
 `case_data`), ``options``, ``seed`` (set just before the call; absent where nothing is drawn) and
-``answer`` (R's, with 1-based indices).
+``answer`` (R's, with 1-based indices). Three keys are optional: ``runs``, a number of further
+seeds; ``law``, R's measures in each of those runs; and ``without``, the known differences that were
+removed from R for the recording.
 """
 
 import json
@@ -24,10 +26,11 @@ Case = dict[str, Any]
 StrPath = str | os.PathLike[str]
 
 RECORDED = Path(__file__).with_name("recorded.json")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 had none of the optional keys
 _SUPPORT_STRIDE = 7
 _FACTOR_SIZE = 4
 DESIGNS = ("Gaussian", "binary", "one-hot", "duplicated", "constant")
+_REAL_COLUMNS = "real"  # beside a complex y
 
 
 def load_cases(path: StrPath | None = None) -> list[Case]:
@@ -129,13 +132,14 @@ def _simulated(recipe: Mapping[str, Any]) -> tuple[Array, Array]:
     X = normals(n * p).reshape((n, p), order="F")
     for j in range(1, p):
         X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
-    _make_awkward(X, check_choice("design", recipe.get("design", "Gaussian"), DESIGNS))
+    design = check_choice("design", recipe.get("design", "Gaussian"), (*DESIGNS, _REAL_COLUMNS))
+    _make_awkward(X, design)
     signal = X[:, ::_SUPPORT_STRIDE][:, : recipe["s"]].sum(axis=1)
     return X, signal + recipe["sigma"] * normals(n)
 
 
 def _make_awkward(X: Array, design: str) -> None:
-    """Give X ties or dependent columns, in place."""
+    """Give X ties, or dependent or real columns, in place."""
     if design == "binary":
         X[:] = (X.real > 0) + 1j * (X.imag > 0) if np.iscomplexobj(X) else X > 0
     elif design == "one-hot":  # equal groups if n allows, which makes two indicators tie
@@ -145,6 +149,8 @@ def _make_awkward(X: Array, design: str) -> None:
         X[:, 3], X[:, 5] = X[:, 0], -2 * X[:, 2]
     elif design == "constant":
         X[:, 1] = 1
+    elif design == _REAL_COLUMNS:
+        X[:] = X.real
 
 
 def _measured(recipe: Mapping[str, Any], data_dir: StrPath | None) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from pyctrex._utils.inputs import (
     VectorLike,
     check_dense,
     check_response,
+    quiet,
     require_same_rows,
 )
 from pyctrex._utils.numerics import Array
@@ -20,12 +21,14 @@ from r_compat.cases import Case, StrPath, case_data, case_label
 from r_compat.convert import from_r, to_r
 from r_compat.differences import KNOWN, TIED_CORRELATIONS, Correction, corrected_answer
 from r_compat.jobs import PACKAGE_OF, Answer, Job, python_answer, r_answer
+from r_compat.law import MIN_RUNS, Sample, check_law
 from r_compat.report import Field, Report, compare
 from r_compat.runtime import RError, call_bridge, require_r
 
 _COMPLEX_TWIN = {"trex": "ctrex", "tlars": "ctlars"}
 _COMPLEX_CALLS = (*_COMPLEX_TWIN.values(), "complex_random_experiments")
 _PATH_OPTIONS = ("num_dummies", "T_stop", "early_stop", "intercept", "standardize")
+_REPLAY = "the replay of R's stream (RRandom), which draws every dummy in full"
 _MISSED_TARGET = (
     "R chose a cell whose estimated FDP misses the target. pyctrex follows it under RRandom; "
     "with any other seed it takes the last cell that meets the target."
@@ -33,9 +36,19 @@ _MISSED_TARGET = (
 
 
 def cross_check(
-    X: MatrixLike, y: VectorLike, *, seed: int = 1, call: str | None = None, **options: Any
+    X: MatrixLike,
+    y: VectorLike,
+    *,
+    seed: int = 1,
+    call: str | None = None,
+    runs: int = 30,
+    **options: Any,
 ) -> Report:
-    """Run R and pyctrex on the same data and random numbers, and compare every field.
+    """Compare pyctrex with R on the same data: number by number, and in law.
+
+    First both run on R's random numbers, and every field must agree. That replay does not use the
+    lazy dummies that any other seed does. So each side then runs with many seeds, and their votes,
+    L, T and selections must have one law. A right port fails that at most once in 5,000 times.
 
     Parameters
     ----------
@@ -50,6 +63,9 @@ def cross_check(
         ``"complex_random_experiments"``, ``"tlars"`` or ``"ctlars"``.
         By default ``"trex"`` for real and ``"ctrex"`` for complex data. On complex data
         ``"trex"`` and ``"tlars"`` are compared with the packages CTrex and ctlars.
+    runs : int
+        The number of seeds of each side in law: at least 10, or 0 for the replay alone. More runs
+        find smaller faults, and each costs a run of R. A path and complex GVS have the replay only.
     **options
         The function's arguments, by their R names. ``"tlars"`` takes those of ``tlars_model`` and
         ``tlars``, and a list as ``T_stop`` continues the path stop by stop. A complex
@@ -60,7 +76,7 @@ def cross_check(
     -------
     Report
         True if R gives pyctrex's answer, at once or in a second run without the causes of the
-        known differences. Print it to see the table.
+        known differences. Print it to see the tables, and the engine that each has checked.
 
     Raises
     ------
@@ -83,13 +99,22 @@ def cross_check(
     call, defaults = _choose_call(call, is_complex)
     dtype = complex if call in _COMPLEX_CALLS else float
     seed = check_int("seed", seed, 1 - 2**31, 2**31 - 1)
+    runs = _check_runs(runs)
     job = Job(call, values.astype(dtype), y.astype(dtype), seed, defaults | options)
     require_r(PACKAGE_OF[call])
     _require_counterpart(job)
-    return check_live(job, f"{call} on {values.shape[0]} x {values.shape[1]}, seed {seed}")
+    title = f"{call} on {values.shape[0]} x {values.shape[1]}, seed {seed}"
+    return with_law(Referee(job).judge(title), job, runs)
 
 
-def check_case(case: Case, *, live: bool = False, data_dir: StrPath | None = None) -> Report:
+def check_case(
+    case: Case,
+    *,
+    live: bool = False,
+    data_dir: StrPath | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+) -> Report:
     """Compare pyctrex with R on one case of `load_cases`.
 
     Parameters
@@ -99,6 +124,11 @@ def check_case(case: Case, *, live: bool = False, data_dir: StrPath | None = Non
         Run R now. By default R's recorded answer is used, and R is not needed.
     data_dir : path, optional
         The folder of the measured data that two cases use; by default ``$PYCTREX_DATA``.
+    runs : int, optional
+        The number of seeds in law, as in `cross_check`; by default the case's own, if it has any.
+        A recording gives at most as many as it holds.
+    seed : int, optional
+        Picks other seeds for those runs. The replay keeps the case's own.
 
     Returns
     -------
@@ -111,24 +141,51 @@ def check_case(case: Case, *, live: bool = False, data_dir: StrPath | None = Non
     'match'
     """
     job = case_job(case, data_dir)
+    runs = _check_runs(case.get("runs", 0) if runs is None else runs)
+    in_law = job if seed is None else replace(job, seed=check_int("seed", seed, 0))
     if live:
-        return check_live(job, case_label(case))
-    if not case.get("answer"):
+        return with_law(Referee(job).judge(case_label(case)), in_law, runs)
+    if not case.get("answer") or (case.get("runs") and not case.get("law")):
         raise ValueError(f"{case_label(case)} has no answer yet; run: python -m r_compat record")
     python, notes = _run_python(job)
     recorded = {name: _from_json(value) for name, value in case["answer"].items()}
     fields = tuple(compare(name, recorded[name], python[name]) for name in recorded)
-    return Report(f"{case_label(case)}, recorded", fields, {}, notes + _remarks(recorded))
+    causes = {name: KNOWN[name] for name in case.get("without", ())}
+    title, notes = f"{case_label(case)}, recorded", notes + _remarks(recorded)
+    runs = min(runs, case.get("runs", 0))
+    values = {name: numbers[:runs] for name, numbers in case.get("law", {}).items()}
+    report = Report(title, fields, causes, notes, _engine(job))
+    return with_law(report, in_law, runs, Sample(runs, values, tuple(causes)))
+
+
+def with_law(report: Report, job: Job, runs: int, recorded: Sample | None = None) -> Report:
+    """Add the comparison in law to the report of a replay, or else say that there is none."""
+    if job.is_path:
+        return report
+    if job.is_complex and job.has_groups:
+        reason = ", as its complex GVS differs from CTrex's on purpose"
+    elif runs:
+        return replace(report, law=check_law(job, runs, recorded))
+    else:
+        reason = ""
+    return replace(report, engine=f"{report.engine}. The default engine was not checked{reason}")
+
+
+def _check_runs(runs: int) -> int:
+    if 0 < check_int("runs", runs, 0) < MIN_RUNS:
+        raise ValueError(
+            f"runs must be at least {MIN_RUNS}, for fewer could never fail, or else 0; got {runs}."
+        )
+    return int(runs)
+
+
+def _engine(job: Job) -> str:
+    return "the T-LARS solver, which draws nothing" if job.is_path else _REPLAY
 
 
 def case_job(case: Case, data_dir: StrPath | None = None) -> Job:
     """Return the job that a case stands for."""
     return Job(case["call"], *case_data(case, data_dir), case.get("seed", 1), case["options"])
-
-
-def check_live(job: Job, title: str) -> Report:
-    """Run a job in both languages, and compare."""
-    return Referee(job).judge(title)
 
 
 @dataclass(frozen=True)
@@ -148,7 +205,7 @@ class Referee:
     def _second(self) -> Correction | RError:
         first = {} if isinstance(self._first, RError) else self._first
         try:
-            with warnings.catch_warnings(action="ignore"):  # pyctrex's own run has reported them
+            with quiet():  # pyctrex's own run has reported them
                 return corrected_answer(self.job, first)
         except RError as error:
             return error
@@ -157,13 +214,14 @@ class Referee:
         """Compare an answer, by default that of pyctrex, with R's."""
         require_r(PACKAGE_OF[self.job.call])
         python, notes = _run_python(self.job) if python is None else (python, ())
+        engine = _engine(self.job)
         if isinstance(first := self._first, RError):
             fields, notes = [compare("finished", False, True)], (*notes, f"R stopped with: {first}")
         else:
             fields = [compare(name, first[name], python[name]) for name in first]
             notes += _remarks(first)
         if all(field.matches for field in fields):
-            return Report(title, tuple(fields), {}, notes)
+            return Report(title, tuple(fields), {}, notes, engine)
 
         second, causes = self._second, {}
         if isinstance(second, RError):
@@ -171,11 +229,11 @@ class Referee:
         elif second.causes:
             causes = {name: KNOWN[name] for name in second.causes}
             fields = _reconsider(fields, second, python)
-        report = Report(title, tuple(fields), causes, notes)
+        report = Report(title, tuple(fields), causes, notes, engine)
         if isinstance(first, RError) and not causes:
-            return _not_compared(report)
+            return report.uncompared()
         if not isinstance(second, RError) and second.has_ties and not report.ok:
-            return _not_compared(replace(report, notes=(*notes, TIED_CORRELATIONS)))
+            return replace(report, notes=(*notes, TIED_CORRELATIONS)).uncompared()
         return report
 
 
@@ -191,11 +249,6 @@ def _reconsider(fields: list[Field], second: Correction, python: Answer) -> list
         shown = again.matches and not field.matches
         decided.append(replace(field, difference=names if shown else None, corrected=again.r))
     return decided
-
-
-def _not_compared(report: Report) -> Report:
-    fields = [replace(field, compared=field.status != "MISMATCH") for field in report]
-    return replace(report, fields=tuple(fields))
 
 
 def _from_json(value: Any) -> Array:

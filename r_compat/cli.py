@@ -12,18 +12,23 @@ import numpy as np
 
 import pyctrex
 from pyctrex._utils.checks import check_int
+from pyctrex._utils.inputs import quiet
 from pyctrex._utils.numerics import Array
 from pyctrex.io.atomic import check_writable, write_text
 from r_compat.cases import RECORDED, Case, case_label, load_cases, recorded_versions, save_cases
 from r_compat.check import Referee, case_job, check_case
+from r_compat.differences import KNOWN, corrected_answer
 from r_compat.exports import export_rows, r_exports
-from r_compat.jobs import r_answer
+from r_compat.jobs import PACKAGE_OF, Job, r_answer
+from r_compat.law import r_sample
 from r_compat.random_cases import random_cases
 from r_compat.runtime import RError, require_r, versions, why_missing
 from r_compat.wrong_ports import wrong_answers
 
-_SUMMARY_VERSION = 1
-_WIDTH = 44
+_SUMMARY_VERSION = 2  # version 1 lacked in_law
+_EXPORTS_VERSION = 1
+_WIDTH = 40
+_ENGINE_WIDTH = 17
 _OUTCOMES = ("match", "known difference", "mismatch", "skipped", "not compared")
 _EXAMPLES = """examples:
   python -m r_compat check               the standard battery against live R
@@ -58,7 +63,15 @@ def _parser() -> argparse.ArgumentParser:
     source = check.add_mutually_exclusive_group()
     source.add_argument("--recorded", action="store_true", help="use R's recorded answers")
     source.add_argument("--random", type=int, metavar="N", help="run N random configurations")
-    check.add_argument("--seed", type=int, default=1, help="seed of --random (default: 1)")
+    check.add_argument(
+        "--runs",
+        type=int,
+        metavar="N",
+        help="seeds for the check of the default engine in law; 0 for none (default: each case's)",
+    )
+    check.add_argument(
+        "--seed", type=int, default=1, help="seed of --random and of those runs (default: 1)"
+    )
     check.add_argument(
         "--wrong-ports",
         action="store_true",
@@ -100,10 +113,12 @@ def _check(args: argparse.Namespace) -> int:
     print(
         f"pyctrex {pyctrex.__version__} against {'recorded' if args.recorded else 'live'} {listed}"
     )
-    print(f"{'case':>4}  {'call':<{_WIDTH}}{'error':>7}  outcome")
+    print(f"{'case':>4}  {'call':<{_WIDTH}}{'error':>7}  {'engine':<{_ENGINE_WIDTH}}outcome")
     rows = [_check_one(number, case, args) for number, case in enumerate(cases)]
     totals = Counter(row["outcome"] for row in rows)
     shown = [name for name in _OUTCOMES if totals[name] or name != "not compared"]
+    in_law = sum(row["in law"] for row in rows)
+    print(f"The default engine was checked, in law, on {in_law} of the cases.")
     print(f"{len(rows)} cases: " + ", ".join(f"{totals[name]} {name}" for name in shown))
     tried, caught = (sum(len(row[key]) for row in rows) for key in ("tried", "caught"))
     if args.wrong_ports:
@@ -118,18 +133,25 @@ def _check(args: argparse.Namespace) -> int:
 def _check_one(number: int, case: Case, args: argparse.Namespace) -> dict[str, Any]:
     """Print the case's line of the table, and its whole report if it does not match."""
     label = case_label(case)
-    row: dict[str, Any] = {"call": label.split()[0], "outcome": "skipped"}
+    row: dict[str, Any] = {"call": label.split()[0], "outcome": "skipped", "in law": False}
     row |= {"design": _design(case), "differences": [], "tried": [], "caught": []}
     try:
         referee = Referee(case_job(case, args.data))
-        report = check_case(case, data_dir=args.data) if args.recorded else referee.judge(label)
+        options = {"data_dir": args.data, "runs": args.runs, "seed": args.seed}
+        report = check_case(case, live=not args.recorded, **options)
     except (FileNotFoundError, ImportError) as reason:
-        print(f"{number:>4}  {label:<{_WIDTH}}{'':>7}  skipped: {reason}", flush=True)
+        print(
+            f"{number:>4}  {label:<{_WIDTH}}{'':>{9 + _ENGINE_WIDTH}}skipped: {reason}", flush=True
+        )
         return row
     error = max(field.error for field in report)
-    print(f"{number:>4}  {label:<{_WIDTH}}{error:>7.0e}  {report.verdict}", flush=True)
+    engine = "solver" if referee.job.is_path else "replay"
+    if report.law is not None:
+        engine, row["in law"] = "replay, default", True
+    line = f"{number:>4}  {label:<{_WIDTH}}{error:>7.0e}  {engine:<{_ENGINE_WIDTH}}"
+    print(line + report.verdict, flush=True)
     if not report.ok:
-        recipe = {key: value for key, value in case.items() if key != "answer"}
+        recipe = {key: value for key, value in case.items() if key not in ("answer", "law")}
         print(f"\n{report}\nThe case: {recipe}\n")
         return row | {"outcome": "mismatch" if report.mismatches else "not compared"}
     for name, answer in wrong_answers(referee.job) if args.wrong_ports else ():
@@ -139,7 +161,7 @@ def _check_one(number: int, case: Case, args: argparse.Namespace) -> dict[str, A
         else:
             row["caught"].append(name)
     outcome = "match" if report.identical else "known difference"
-    return row | {"outcome": outcome, "differences": list(report.differences)}
+    return row | {"outcome": outcome, "differences": report.causes}
 
 
 def _design(case: Case) -> list[str]:
@@ -168,6 +190,7 @@ def _summary(
         "versions": {"pyctrex": pyctrex.__version__, **used},
         "live": not args.recorded,
         "seed": None if args.random is None else args.seed,
+        "in_law": sum(row["in law"] for row in rows),
         "calls": calls,
         "designs": designs,
         "differences": dict(differences.most_common()),
@@ -182,12 +205,10 @@ def _record(args: argparse.Namespace) -> int:
     renewed = 0
     for number, case in enumerate(cases):
         try:
-            answer = r_answer(case_job(case, args.data))
+            case |= _recording(case, case_job(case, args.data))
         except (FileNotFoundError, ImportError) as reason:
             print(f"{number:>4}  {case_label(case):<32}kept as it was: {reason}", flush=True)
             continue
-        names = case.get("answer") or [name for name in answer if np.isrealobj(answer[name])]
-        case["answer"] = {name: _as_json(name, answer[name]) for name in names}
         renewed += 1
         print(f"{number:>4}  {case_label(case):<32}recorded", flush=True)
     save_cases(cases, recorded_versions(args.cases) | versions(), target)
@@ -195,10 +216,25 @@ def _record(args: argparse.Namespace) -> int:
     return 0
 
 
+def _recording(case: Case, job: Job) -> Case:
+    """Return R's side of a case; if it has the key ``without``, without the known differences."""
+    corrected = "without" in case
+    require_r(PACKAGE_OF[job.call])
+    with quiet():
+        answer, causes, _ = corrected_answer(job, {}) if corrected else (r_answer(job), (), False)
+    names = case.get("answer") or [name for name in answer if np.isrealobj(answer[name])]
+    found: Case = {"answer": {name: _as_json(name, answer[name]) for name in names}}
+    if case.get("runs"):
+        _, values, met, _ = r_sample(job, case["runs"], corrected)
+        found["law"] = {name: _as_json(name, np.array(values[name])) for name in values}
+        causes += met
+    return found | ({"without": [name for name in KNOWN if name in causes]} if corrected else {})
+
+
 def _exports(args: argparse.Namespace) -> int:
     exports = r_exports()
     if args.output:
-        listing = {"format_version": _SUMMARY_VERSION, "versions": versions(), "exports": exports}
+        listing = {"format_version": _EXPORTS_VERSION, "versions": versions(), "exports": exports}
         write_text(args.output, json.dumps(listing, indent=1) + "\n")
     for row in export_rows(exports):
         print(f"{row['package']}::{row['r']:<32}", row["python"] or "none", *row["remarks"])

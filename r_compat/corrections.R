@@ -4,14 +4,16 @@
 # call are replaced. The packages themselves stay as they are. A replacement that finds its cause at
 # work calls note() with the name of the difference.
 
-# Return the value of the bridge's function `name`, and the notes. `hints` come from differences.py.
+# Return the value of the bridge's function `name`, the notes, and the ridge penalty if it was
+# cross-validated. `hints` come from differences.py.
 corrected <- function(name, hints, ...) {
   level <- compiler::enableJIT(0) # compiling the copies would take longer than running them
   on.exit(compiler::enableJIT(level))
   notes <- character()
   note <- function(cause) notes <<- union(notes, cause)
+  found <- new.env()
   replacements <- c(
-    path_replacements(hints, note), draw_replacements(hints, note),
+    path_replacements(hints, note), draw_replacements(hints, note, found),
     cluster_replacements(hints, note), ar1_replacements(hints, note)
   )
   replacements$`::` <- function(package, name) {
@@ -23,7 +25,7 @@ corrected <- function(name, hints, ...) {
     copies(asNamespace(package), replacements)[[name]]
   }
   value <- copies(environment(corrected), replacements)[[name]](...)
-  list(value = value, notes = notes)
+  list(value = value, notes = notes, penalty = found$penalty)
 }
 
 copies <- function(home, replacements) {
@@ -180,9 +182,8 @@ watched_ctlars <- function(model, note) {
 
 # Random draws
 
-draw_replacements <- function(hints, note) {
+draw_replacements <- function(hints, note, found) {
   drawn <- 0
-  penalty <- NULL
   replacements <- list(
     set_default_seed = function(seed) {
       set_default_seed(seed)
@@ -190,6 +191,7 @@ draw_replacements <- function(hints, note) {
     },
     # Any factor of a covariance gives the same law. Take pyctrex's, if it is one.
     "MASS::mvrnorm" = function(n, mu, Sigma, ...) {
+      if (is.null(hints$factors)) return(MASS::mvrnorm(n, mu, Sigma, ...))
       factor <- hints$factors[[drawn %% length(hints$factors) + 1]]
       drawn <<- drawn + 1
       fits <- nrow(factor) == nrow(Sigma) &&
@@ -201,8 +203,8 @@ draw_replacements <- function(hints, note) {
     },
     "glmnet::cv.glmnet" = function(x, y, ...) {
       note("cross-validated lambda_2")
-      if (is.null(penalty)) penalty <<- checked_penalty(x, y / hints$y_factor, hints)
-      list(lambda.1se = penalty)
+      if (is.null(found$penalty)) found$penalty <- one_penalty(x, y / hints$y_factor, hints$folds)
+      list(lambda.1se = found$penalty)
     }
   )
   if (hints$real_columns) {
@@ -212,17 +214,18 @@ draw_replacements <- function(hints, note) {
   replacements
 }
 
-# Cross-validate on pyctrex's folds. Return pyctrex's penalty if it lies on glmnet's grid and has
-# nearly the error of glmnet's choice; otherwise return that choice. The two need not be the same
-# point, as glmnet scales each fold anew and pyctrex the data once.
-checked_penalty <- function(x, y, hints) {
+# Return glmnet's choice on its own grid, with the given folds and the data scaled once. Told the
+# family as an object, glmnet does not scale y.
+one_penalty <- function(x, y, folds) {
   grid <- glmnet::glmnet(x, y, alpha = 0, intercept = FALSE)$lambda
-  fit <- glmnet::cv.glmnet(x, y, lambda = grid, foldid = hints$folds, alpha = 0, intercept = FALSE)
-  ours <- 2 * hints$penalty / ncol(x)
-  at <- which(abs(fit$lambda / ours - 1) < 1e-6)
-  chosen <- match(fit$lambda.1se, fit$lambda)
-  near <- abs(at - chosen) <= 1 | abs(fit$cvm[at] - fit$cvm[chosen]) <= fit$cvsd[chosen] / 2
-  if (isTRUE(near)) ours else fit$lambda.1se
+  grid <- grid[2] * (grid[3] / grid[2])^(-1:98) # the fit may have ended before the grid does
+  unit <- sqrt(mean(y^2))
+  spread <- sqrt(colMeans(sweep(x, 2, colMeans(x))^2))
+  fit <- glmnet::cv.glmnet(
+    sweep(x, 2, spread, "/"), y / unit, family = stats::gaussian(), lambda = grid / unit,
+    foldid = folds, alpha = 0, intercept = FALSE, standardize = FALSE, thresh = 1e-14
+  )
+  fit$lambda.1se * unit
 }
 
 # Clusters and neighbours

@@ -13,9 +13,7 @@ import numpy as np
 from pyctrex._utils.numerics import IntArray
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import as_generator
-from pyctrex.problem.opening import open_problem
 from pyctrex.selector.dummies.groups import GroupedAugmentation, draw_folds
-from pyctrex.selector.options import Options
 from r_compat.convert import from_r, to_r
 from r_compat.jobs import Answer, Job, bridge_call, tidy
 from r_compat.runtime import call_bridge
@@ -26,7 +24,8 @@ KNOWN = {
     "pyctrex's tolerances are relative.",
     "real columns": "The columns of X are real, so pyctrex draws real dummies. CTrex draws complex "
     "ones, which are too weak a match for real columns to control the FDR.",
-    "cross-validated lambda_2": "R cross-validates lambda_2 in every experiment, pyctrex once.",
+    "cross-validated lambda_2": "R cross-validates lambda_2 in every experiment and scales each "
+    "fold anew. pyctrex does it once, on data that it has scaled once.",
     "cluster dummies": "The dummies of a cluster of several columns depend on the signs of "
     "eigenvectors, which vary with the LAPACK library. Their law is the same.",
     "lasso dummy count": "With type='lasso', R miscounted the active dummies after a drop and "
@@ -101,7 +100,10 @@ def corrected_answer(job: Job, uncorrected: Answer) -> Correction:
     name, *arguments = bridge_call(plain)
     hints = _hints(job) | {"y_factor": factor}
     outcome = from_r(call_bridge("corrected", *map(to_r, (name, hints, *arguments))))
-    answer = _restore(tidy(job, outcome["value"]), kept, job.X.shape[1], factor)
+    fields = outcome["value"]
+    if outcome["penalty"] is not None and not job.call.endswith("experiments"):
+        fields["lambda_2_lars"] = outcome["penalty"] * len(kept) / 2
+    answer = _restore(tidy(job, fields), kept, job.X.shape[1], factor)
 
     notes = set(outcome["notes"])
     notes |= {"constant column"} if len(kept) < job.X.shape[1] else set()
@@ -116,7 +118,7 @@ def corrected_answer(job: Job, uncorrected: Answer) -> Correction:
 def _varying_columns(job: Job) -> IntArray:
     """Return the columns that are not zero once they are centred, if the call centres them."""
     centres = True
-    if job.call.endswith("experiments") and job.method == "trex+GVS":
+    if job.call.endswith("experiments") and job.has_groups:
         centres = False  # until it has added its rows
     elif job.is_path or job.call == "random_experiments":
         centres = job.shared_options.get("intercept", False)
@@ -126,7 +128,7 @@ def _varying_columns(job: Job) -> IntArray:
 def _response_factor(job: Job) -> float:
     """Return the power of two that lifts a tiny y, unless CTrex's λ₂ would change with it."""
     spread = float(job.y.std())
-    if not 0 < spread < _TINY or (job.is_complex and job.method == "trex+GVS"):
+    if not 0 < spread < _TINY or (job.is_complex and job.has_groups):
         return 1.0
     return float(2.0 ** -np.floor(np.log2(spread)))
 
@@ -152,21 +154,20 @@ def _hints(job: Job) -> dict[str, Any]:
         "dynamic_cut": options.get("hc_tree_cut_type") == "dynamic",
         "num_cutoffs": options.get("hc_grid_length", min(20, p)) * job.method.endswith("NN"),
     }
-    return hints | (_group_hints(job) if job.method == "trex+GVS" and not job.is_complex else {})
+    replays_groups = job.replay and job.has_groups and not job.is_complex
+    return hints | (_group_hints(job) if replays_groups else {})
 
 
 def _group_hints(job: Job) -> dict[str, Any]:
-    """Return the clusters' factors and the cross-validation of pyctrex's run, for R to check."""
-    is_selector = job.call != "random_experiments"
-    options = Options.from_arguments({**job.options, "center": is_selector, "standardize": True})
-    problem = open_problem(job.X, job.y, options, unit_sd=is_selector)
+    """Return the clusters' factors, for R to check, and the folds of pyctrex's run."""
+    problem, options = job.open()
     grouped = GroupedAugmentation(problem, options, RRandom(job.seed))
     hints: dict[str, Any] = {"factors": grouped.clusters.factors()}
     if options.lambda_2_lars is None:
         folds = np.empty(len(job.y), np.intp)
         for number, rows in enumerate(draw_folds(as_generator(RRandom(job.seed)), len(folds)), 1):
             folds[rows] = number
-        hints |= {"folds": folds, "penalty": grouped.penalty}
+        hints["folds"] = folds
     return hints
 
 
@@ -184,5 +185,6 @@ def _restore(answer: Answer, kept: IntArray, width: int, factor: float) -> Answe
             full[kept] = own
             values = np.moveaxis(full, 0, _COLUMN_AXIS[name])
         power = sum(power for part, power in _POWER_OF_UNIT.items() if part in name)
+        power *= name != "lambda_2_lars"  # which R has cross-validated in the unit of y
         restored[name] = values / factor**power if power else values
     return restored

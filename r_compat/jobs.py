@@ -11,6 +11,9 @@ import numpy as np
 
 import pyctrex as px
 from pyctrex._utils.numerics import Array
+from pyctrex.problem.opening import open_problem
+from pyctrex.problem.regression import Problem
+from pyctrex.selector.options import Options
 from r_compat.convert import from_r, to_r
 from r_compat.runtime import call_bridge, require_r
 
@@ -39,13 +42,17 @@ _PYTHON_ONLY = ("parallel_process", "parallel_max_cores", "verbose", "info")
 
 @dataclass(frozen=True)
 class Job:
-    """A function of `PACKAGE_OF`, its data and options, and the argument of ``set.seed``."""
+    """A function of `PACKAGE_OF`, its data and options, and the argument of ``set.seed``.
+
+    Without ``replay``, pyctrex takes that seed as it is, and so runs its default engine.
+    """
 
     call: str
     X: Array
     y: Array
     seed: int
     options: Mapping[str, Any]
+    replay: bool = True
 
     @property
     def is_path(self) -> bool:
@@ -63,6 +70,16 @@ class Job:
         return str(self.options.get("method", "trex")).removeprefix("c")
 
     @property
+    def has_groups(self) -> bool:
+        """Whether the method is GVS."""
+        return self.method == "trex+GVS"
+
+    @property
+    def target(self) -> float:
+        """The target FDR of a selector."""
+        return float(self.options.get("tFDR", 0.1 if self.call == "ctrex" else 0.2))
+
+    @property
     def stops(self) -> list[int]:
         """The values of ``T_stop`` to which a path is advanced, in turn."""
         return list(np.ravel(self.options.get("T_stop", 1)).tolist())
@@ -74,7 +91,7 @@ class Job:
         given = dict(self.options)
         if self.call == "ctlars":  # which centres if and only if it standardizes
             given.setdefault("intercept", given.get("standardize", True))
-        if self.is_complex and self.method == "trex+GVS" and self.call == "ctrex":
+        if self.has_groups and self.call == "ctrex":
             given.setdefault("gvs_type", "cIEN")  # pyctrex's default; CTrex's is cEN
         return {
             name: value
@@ -97,18 +114,27 @@ class Job:
             "ctlars": _COMPLEX_PATH,
         }[self.call]
 
+    def open(self) -> tuple[Problem, Options]:
+        """Return the data and the options, as pyctrex's dummies get them."""
+        is_selector = not self.call.endswith("experiments")
+        given = {**self.options, "center": is_selector, "K": 2}  # K does not matter to them
+        options = Options.from_ctrex(given | {"standardize": True} if self.has_groups else given)
+        return open_problem(self.X, self.y, options, unit_sd=is_selector), options
+
 
 def python_answer(job: Job) -> Answer:
-    """Run the job in pyctrex, on R's random stream."""
+    """Run the job in pyctrex."""
     if job.is_path:
         model = px.tlars_model(X=job.X, y=job.y, info=False, **job.shared_options)
         for T_stop in job.stops:
             px.tlars(model, T_stop, job.options.get("early_stop", True), info=False)
         return tidy(job, {name: getattr(model, f"get_{name}")() for name in job.fields})
     options = {**job.options, "verbose": False}
-    result = getattr(px, job.call)(job.X, job.y, seed=px.RRandom(job.seed), **options)
+    seed = px.RRandom(job.seed) if job.replay else job.seed
+    result = getattr(px, job.call)(job.X, job.y, seed=seed, **options)
     names = job.fields if job.call.endswith("experiments") else ("selected_var", *job.fields)
-    return tidy(job, {name: result[name] for name in names})
+    penalty = {"lambda_2_lars": result.get("lambda_2_lars")}
+    return tidy(job, {name: result[name] for name in names} | penalty)
 
 
 def r_answer(job: Job) -> Answer:
@@ -131,12 +157,17 @@ def bridge_call(job: Job) -> tuple[Any, ...]:
 
 def tidy(job: Job, fields: Mapping[str, Any]) -> Answer:
     """Put either language's fields into one form, and derive the selection's indices."""
-    fields = {"cor_coef": fields.get(""), **fields}  # R's screen_trex returns it without a name
+    unnamed = [value for key, value in fields.items() if not isinstance(key, str)]
+    fields = {"cor_coef": next(iter(unnamed), None), **fields}  # as R's screen_trex returns it
     answer: Answer = {}
     if "selected_var" in fields:
         answer["selected_1based"] = np.flatnonzero(fields["selected_var"]) + 1
     for name in job.fields:
         answer[name] = np.atleast_1d(np.nan if fields[name] is None else fields[name])
+    if (
+        job.has_groups and fields.get("lambda_2_lars") is not None
+    ):  # R has it in its second run only
+        answer["lambda_2_lars"] = np.atleast_1d(fields["lambda_2_lars"])
     if "lambda" in answer:
         answer["lambda"] = answer["lambda"][: len(answer["RSS"]) - 1]
     if "R_mat" in answer:
@@ -146,7 +177,6 @@ def tidy(job: Job, fields: Mapping[str, Any]) -> Answer:
 
 def _cell_meets_target(job: Job, answer: Answer) -> bool:
     """Tell whether the last cell with the chosen count, which R takes, meets the target."""
-    target = job.options.get("tFDR", 0.1 if job.call == "ctrex" else 0.2)
     counts = np.atleast_2d(answer["R_mat"])
-    meets = np.atleast_2d(answer["FDP_hat_mat"])[: len(counts)] <= target
+    meets = np.atleast_2d(answer["FDP_hat_mat"])[: len(counts)] <= job.target
     return not meets.any() or bool(meets.T[counts[meets].max() == counts.T][-1])

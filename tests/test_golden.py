@@ -7,9 +7,10 @@ import pyctrex as px
 from r_compat.cases import case_data, case_label, load_cases
 
 CASES = load_cases()
+OTHERS = ("screen_trex", "random_experiments")
 EXACT = ("actions", "df", "entry", "T_stop", "num_dummies", "R_mat")
 
-pytestmark = pytest.mark.filterwarnings("ignore:R's tie-break:UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:R's tie-break", "ignore:RRandom does not replay")
 
 
 def cases_of(*calls):
@@ -28,7 +29,7 @@ def assert_as_recorded(name, ours, recorded, tolerance=1e-8):
 
 
 def test_every_recorded_case_is_checked_below():
-    assert len(cases_of("tlars", "ctlars", "trex", "ctrex", "screen_trex")) == len(CASES) >= 36
+    assert len(cases_of("tlars", "ctlars", "trex", "ctrex", *OTHERS)) == len(CASES) >= 55
 
 
 @pytest.mark.parametrize("case", cases_of("tlars", "ctlars"))
@@ -47,14 +48,15 @@ def test_path(case):
         assert_as_recorded(name, ours, recorded)
 
 
-@pytest.mark.parametrize("case", cases_of("trex", "ctrex", "screen_trex"))
+@pytest.mark.parametrize("case", cases_of("trex", "ctrex", *OTHERS))
 def test_selection(case, request):
     data_dir = request.getfixturevalue("data_dir") if "file" in case["data"] else None
     selector = getattr(px, case["call"])
     result = selector(*case_data(case, data_dir), seed=px.RRandom(case["seed"]), **case["options"])
 
     answer = dict(case["answer"])
-    assert (result.selected + 1).tolist() == answer.pop("selected_1based")
+    if "selected_1based" in answer:
+        assert (result.selected + 1).tolist() == answer.pop("selected_1based")
     if "r_cell_meets_target" in answer:
         level = list(result.V).index(result.v_thresh)
         meets = result.FDP_hat_mat[result.T_chosen - 1, level] <= result.tFDR

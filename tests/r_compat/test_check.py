@@ -1,5 +1,6 @@
 """cross_check against the R packages: agreement, known differences, and that it can fail."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,14 @@ import pyctrex as px
 from pyctrex.selector.dependence import correlation
 from pyctrex.selector.dependence.dynamic_cut import dynamic_cut
 from pyctrex.selector.dummies import groups
-from r_compat import check, check_case, cross_check
+from r_compat import check, check_case
 from r_compat.cases import case_data, case_label
 from r_compat.differences import KNOWN
 from r_compat.jobs import PACKAGE_OF, Job
 from r_compat.random_cases import random_cases
 from r_compat.wrong_ports import wrong_answers
 
+cross_check = partial(check.cross_check, runs=0)  # test_law.py has the comparison in law
 rng = np.random.default_rng(0)
 X = rng.standard_normal((30, 12)) + 0.7 * rng.standard_normal((30, 1))
 y = X[:, [0, 5, 9]].sum(axis=1) + 0.7 * rng.standard_normal(30)
@@ -182,7 +184,7 @@ def test_what_r_takes_from_pyctrex_is_checked_first(fault, real_packages, monkey
     assert cross_check(X, y, **options).ok
     if fault == "penalty":
         honest = groups.ridge_penalty
-        monkeypatch.setattr(groups, "ridge_penalty", lambda *data: 100 * honest(*data))
+        monkeypatch.setattr(groups, "ridge_penalty", lambda *data: 1.1 * honest(*data))
     else:
         honest = correlation.unit_rows
         scaled = lambda *data: honest(*data)._replace(lengths=2 * honest(*data).lengths)  # noqa: E731

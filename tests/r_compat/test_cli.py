@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +14,7 @@ def battery(tmp_path, monkeypatch):
     """A path, a selection, and a case whose measured data is absent."""
     monkeypatch.delenv("PYCTREX_DATA", raising=False)
     cases, file = load_cases(), tmp_path / "cases.json"
-    save_cases([cases[0], cases[7], cases[-1]], {"R": "4.2.2"}, file)
+    save_cases([cases[0], cases[7], cases[35]], {"R": "4.2.2"}, file)
     return file
 
 
@@ -28,7 +29,8 @@ def test_check_against_recorded_answers(battery, tmp_path, capsys):
     assert cli.main(["check", "--recorded", "--cases", str(battery), "--output", str(output)]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert "recorded R 4.2.2" in lines[0]
-    assert "skipped: needs hiv/HIV.rda" in lines[-2]
+    assert "skipped: needs hiv/HIV.rda" in lines[-3]
+    assert lines[-2] == "The default engine was checked, in law, on 0 of the cases."
     assert lines[-1] == "3 cases: 2 match, 0 known difference, 0 mismatch, 1 skipped"
     assert json.loads(output.read_text())["calls"]["tlars"]["match"] == 1
 
@@ -51,7 +53,7 @@ def test_without_r_nothing_is_written(command, battery, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 2}', "Upgrade pyctrex"),
+        ('{"format_version": 3}', "Upgrade pyctrex"),
         ('{"format_version": 1, "cases": [{"call": "trex"}]}', "has no 'data'"),
         ("[]", "not a recording"),
         ("", "not a recording"),
@@ -84,6 +86,23 @@ def test_a_new_case_gets_its_answer_from_record(battery, r_with, capsys):
     assert "no answer yet" in capsys.readouterr().err
     assert cli.main(["record", "--cases", str(battery)]) == 0
     assert load_cases(battery)[0]["answer"]["actions"] == load_cases()[3]["answer"]["actions"]
+
+
+def test_runs_in_law_are_recorded_and_checked(battery, r_with, capsys):
+    r_with("TRexSelector")
+    case = load_cases()[15] | {"options": {"K": 3}, "runs": 10}
+    save_cases([case], {}, battery)
+    assert cli.main(["check", "--recorded", "--cases", str(battery)]) == 2
+    assert cli.main(["record", "--cases", str(battery)]) == 0
+    assert len(load_cases(battery)[0]["law"]["votes[1]"]) == 10
+    assert cli.main(["check", "--recorded", "--cases", str(battery)]) == 0
+    assert "replay, default  match" in capsys.readouterr().out
+
+
+def test_a_recording_of_version_1_still_opens():
+    stored = Path(__file__).parents[1] / "stored" / "r_recording_v1.json"
+    assert load_cases(stored) == [load_cases()[3], load_cases()[15]]
+    assert cli.main(["check", "--recorded", "--cases", str(stored)]) == 0
 
 
 def test_check_live(r_with, capsys):
