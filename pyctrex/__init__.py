@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from pyctrex.io import read_data
     from pyctrex.lars.ctlars import ctlars
     from pyctrex.lars.model import tlars, tlars_model
+    from pyctrex.lines import LinesResult, find_lines
     from pyctrex.problem.assumptions import AssumptionWarning
     from pyctrex.problem.metrics import FDP, TPP
+    from pyctrex.problem.survival import Surv
     from pyctrex.selector.api import ctrex, trex
     from pyctrex.selector.blocks.add_dummies import add_dummies, add_dummies_GVS
     from pyctrex.selector.blocks.ctrex_parts import (
@@ -49,9 +51,11 @@ __all__ = [
     "AssumptionWarning",
     "AuditResult",
     "Gauss_data",
+    "LinesResult",
     "RRandom",
     "ScreenResult",
     "SignalsResult",
+    "Surv",
     "TRexResult",
     "__version__",
     "add_dummies",
@@ -60,6 +64,7 @@ __all__ = [
     "complex_random_experiments",
     "ctlars",
     "ctrex",
+    "find_lines",
     "find_signals",
     "generate_ccg_data",
     "lm_dummy",
@@ -84,8 +89,10 @@ _HOMES = {
         "generate_ccg_data",
         "simulate_model_TPR_FDR",
     ),
+    "lines": ("LinesResult", "find_lines"),
     "signals": ("SignalsResult", "find_signals"),
     "lars.model": ("tlars", "tlars_model"),
+    "problem.survival": ("Surv",),
     "problem.metrics": ("FDP", "TPP"),
     "_utils.rrandom": ("RRandom",),
     "selector.api": ("ctrex", "trex"),

@@ -16,31 +16,32 @@ import numpy as np
 from pyctrex._utils.numerics import EPS, FloatArray, IntArray
 from pyctrex.selector.votes import voting_levels
 
-# Targets below this are out of reach for a single source: the search for L has to end.
+# Targets below this are out of reach for a single variable: the search for L has to end.
 SMALLEST_TARGET = 1e-4
 ROUNDING = 1e-12
 # So many values of L are tried at a time.
 SLAB = 10
 
 
-def count_sources(
+def count_selected(
     p_values: FloatArray,
     lengths: IntArray,
-    num_points: int,
+    num_variables: int,
     target: float,
     K: int,
     rng: np.random.Generator,
 ) -> IntArray:
     """Return how many ranks the calibrated vote selects, for (C, R) ascending p-values.
 
-    A cell's path has `lengths` ranks, and `num_points` grid points stand for the variables.
+    A cell's path has `lengths` ranks, out of `num_variables` variables. On a continuous
+    dictionary those are the points of a grid that stands for it.
     """
     if p_values.size == 0:
         return np.zeros(len(p_values), np.intp)
-    # With R sources the estimated FDP is about p T / (L R). So a lone source needs
-    # L = p / target, and no T beyond target · R · L / p can add a source.
+    # With R ranks the estimated FDP is about p T / (L R). So a lone variable needs
+    # L = p / target, and no T beyond target · R · L / p can add one.
     blocks = max(SLAB, math.ceil(1 / max(target, SMALLEST_TARGET)))
-    variables = np.maximum(num_points, 2 * lengths)
+    variables = np.maximum(num_variables, 2 * lengths)
     # −log(1 − p) of a dummy is exponential, and the gaps of sorted exponentials are independent.
     with np.errstate(divide="ignore"):
         hazards = -np.log1p(-p_values)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from pyctrex.selector.calibration import Rule, calibrate
-from pyctrex.selector.rank_votes import count_sources
+from pyctrex.selector.rank_votes import count_selected
 
 
 class SameDraws:
@@ -36,7 +36,7 @@ def test_the_count_is_that_of_the_calibration_loop(target, K):
         p = np.sort(10 ** rng.uniform(-4.5, -1.2, size))
         draws = SameDraws(rng, p, K)
         rule = Rule(target, 32, K, blocks, max_stop=math.ceil(target * blocks * size) + 1)
-        [count] = count_sources(p[None], np.array([size]), 32, target, K, draws)
+        [count] = count_selected(p[None], np.array([size]), 32, target, K, draws)
         assert count == calibrate(draws, rule).selected.size
         counts.add(count)
     assert len(counts) > 4
@@ -45,5 +45,5 @@ def test_the_count_is_that_of_the_calibration_loop(target, K):
 def test_a_lone_source_needs_to_beat_the_best_dummy_of_every_experiment():
     # At target 0.1 that takes L = 10 p dummies in each of K = 20 experiments.
     p, rng = 1e-4, np.random.default_rng(1)
-    counts = [count_sources(np.array([[p]]), np.array([1]), 32, 0.1, 20, rng) for _ in range(2000)]
+    counts = [count_selected(np.array([[p]]), np.array([1]), 32, 0.1, 20, rng) for _ in range(2000)]
     assert np.mean(counts) == pytest.approx(stats.binom.pmf(0, 320 * 20, p), abs=0.035)

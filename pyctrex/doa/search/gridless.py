@@ -10,7 +10,7 @@ from pyctrex.doa.search.fitting import Fit
 from pyctrex.doa.search.problem import ArrayProblem
 from pyctrex.doa.search.source_path import SourcePath
 from pyctrex.doa.search.spectra import where_heard
-from pyctrex.selector.rank_votes import count_sources
+from pyctrex.selector.rank_votes import count_selected
 
 # The reported directions are within this many noise variances of their optimum.
 FINAL_TOLERANCE = 1e-5
@@ -25,7 +25,7 @@ def find_sources(
     """
     fitter, test = problem.fitter, problem.test
     path = SourcePath(fitter, test, target)
-    counts = count_sources(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
+    counts = count_selected(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
     for size in range(counts.max(), 0, -1):
         cells = np.flatnonzero(counts == size)
         if not cells.size:

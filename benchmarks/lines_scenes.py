@@ -1,0 +1,152 @@
+"""Simulated recordings with known lines, for the benchmark and the tests of `find_lines`.
+
+A line's strength is its energy over the noise's spectral density at its frequency. Of a real line
+only the half at the positive frequency counts, and the strengths of several channels add up.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+WHITE = ([1.0], [1.0])
+NARROW_BAND = signal.butter(6, 0.3)
+
+
+def autoregression(*coefficients):
+    """Return the filter of an autoregression."""
+    return [1.0], [1.0, *(-c for c in coefficients)]
+
+
+class Draw(NamedTuple):
+    """A recording, the arguments that describe it, and its lines in ascending order."""
+
+    y: np.ndarray
+    options: dict
+    frequencies: np.ndarray
+    amplitudes: np.ndarray  # (lines, channels), complex
+    decay: float
+    reach: float  # a line is found if an estimate lies this near
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Lines at random frequencies and phases, in filtered Gaussian noise."""
+
+    lines: int = 8
+    db: float | tuple = 13  # a pair gives strengths in even steps from one to the other
+    n: int = 1024
+    real: bool = False
+    noise: tuple = WHITE
+    decay: float = 0  # over the record
+    pairs: float = 0  # each line has a twin so many cells above it
+    channels: int = 1
+    common: float = 0  # the amplitude of noise that reaches each channel one sample after the last
+    sampling: str = "even"  # or "gaps", "random", "nights"
+    flaw: str = ""  # of the strongest line: "drift", "chirp", "wander" or "gaussian"
+    told_white: bool = False
+
+    def draw(self, rng):
+        """Return one recording."""
+        n, times = self.n, self._times(rng)
+        width = np.hypot(1, self.decay / np.pi)
+        places = self._places(rng, width)
+        count = len(places)
+        db = rng.permutation(np.linspace(*np.broadcast_to(self.db, 2), count))
+        density = np.abs(signal.freqz(*self.noise, worN=2 * np.pi * places)[1]) ** 2
+        atoms = np.exp(times[:, None] * (2j * np.pi * places - self.decay / n))
+        if self.flaw:
+            atoms[:, db.argmax()] *= self._envelope(rng, times / n)
+        energies = 10 ** (db / 10) * density * (4 if self.real else 1) / self.channels
+        sizes = np.sqrt(energies / (np.abs(atoms) ** 2).sum(axis=0))
+        amplitudes = sizes[:, None] * np.exp(2j * np.pi * rng.random((count, self.channels)))
+        y = atoms @ amplitudes
+        noise = self._noise(rng, self.channels)
+        if self.common:
+            shared = self.common * self._noise(rng, 1)[:, 0]
+            noise += np.column_stack([np.roll(shared, c) for c in range(self.channels)])
+        y = (y.real if self.real else y) + noise[np.rint(times).astype(int)]
+        options = {"damped": self.decay > 0, "noise": "white" if self.told_white else "smooth"}
+        if self.sampling != "even":
+            options["times"] = times
+        reach = min(width, self.pairs or np.inf) / 2 / n
+        y = y[:, 0] if self.channels == 1 else y
+        return Draw(y, options, places, amplitudes, self.decay / n, reach)
+
+    def _times(self, rng):
+        steps = np.arange(self.n, dtype=float)
+        if self.sampling == "gaps":  # a tenth is lost in one piece, and a fifth here and there
+            steps = steps[(rng.random(self.n) > 0.2) & (abs(steps / self.n - 0.4) > 0.05)]
+        elif self.sampling == "random":
+            steps = np.sort(rng.uniform(0, self.n - 1, self.n // 4))
+        elif self.sampling == "nights":  # one night in two, for seven months of the year
+            steps = steps[(rng.random(self.n) < 0.5) & (steps % 365 < 210)]
+            steps = steps + rng.uniform(0, 0.3, len(steps))
+        return steps - steps[0]
+
+    def _places(self, rng, width):
+        """Draw frequencies that lie at least three widths apart, and two from the ends."""
+        count = self.lines // 2 if self.pairs else self.lines
+        low, apart = 0 if self.real else -self.n / 2, 3 * width + self.pairs
+        room = self.n / 2 - low - width - apart * count
+        places = low + 2 * width + np.sort(rng.uniform(0, room, count)) + apart * np.arange(count)
+        return np.sort(np.append(places, places + self.pairs) if self.pairs else places) / self.n
+
+    def _noise(self, rng, channels):
+        white = rng.standard_normal((2, self.n + 500, channels))
+        white = white[0] if self.real else (white[0] + 1j * white[1]) / np.sqrt(2)
+        return signal.lfilter(*self.noise, white, axis=0)[500:]
+
+    def _envelope(self, rng, t):
+        if self.flaw == "wander":  # the phase is a random walk that ends about 0.2 radians away
+            return np.exp(0.2j * rng.standard_normal(len(t)).cumsum() / np.sqrt(len(t)))
+        return {
+            "drift": 1 + 0.2 * t,
+            "chirp": np.exp(1j * np.pi * 0.5 * (t - 0.5) ** 2),  # by half a cell
+            "gaussian": np.exp(-((self.decay * t / 2) ** 2)),
+        }[self.flaw]
+
+
+def match(found, draw):
+    """Return the indices of the estimates that find a line, and of those lines."""
+    if not (len(found) and len(draw.frequencies)):
+        return np.empty(0, int), np.empty(0, int)
+    nearest = np.abs(found[:, None] - draw.frequencies).argmin(axis=0)
+    hit = np.flatnonzero(np.abs(found[nearest] - draw.frequencies) < draw.reach)
+    return nearest[hit], hit
+
+
+AR1, AR2 = autoregression(0.9), autoregression(1.2, -0.8)
+SCENES = {
+    "8 complex tones at 13 dB, white noise": Scene(),
+    "8 complex tones at 13 dB, AR(1) 0.9": Scene(noise=AR1),
+    "8 real tones at 13 dB, white noise": Scene(real=True),
+    "8 real tones at 13 dB, AR(1) 0.9": Scene(real=True, noise=AR1),
+    "8 real tones at 15 dB, AR(2)": Scene(db=15, real=True, noise=AR2),
+    "5 complex modes at 20 dB, white noise": Scene(5, 20, decay=8),
+    "5 real modes at 20 dB, AR(1) 0.7": Scene(5, 20, real=True, noise=autoregression(0.7), decay=8),
+    "Complex white noise alone": Scene(0),
+    "Real AR(1) 0.9 alone": Scene(0, real=True, noise=AR1),
+    "Real AR(2) alone": Scene(0, real=True, noise=AR2),
+    "Real AR(1) 0.7 alone, damped": Scene(0, real=True, noise=autoregression(0.7), decay=8),
+    "Low-pass noise alone": Scene(0, noise=NARROW_BAND),
+    "8 real tones at 15 dB, low-pass noise": Scene(db=15, real=True, noise=signal.butter(4, 0.3)),
+    "4 pairs one cell apart at 25 dB": Scene(db=25, pairs=1),
+    "4 pairs half a cell apart at 35 dB": Scene(db=35, pairs=0.5),
+    "8 real tones from 15 to 75 dB, AR(1) 0.9": Scene(db=(15, 75), real=True, noise=AR1),
+    "5 broad real modes at 35 dB": Scene(5, 35, real=True, decay=50),
+    "8 real tones at 15 dB, gaps": Scene(db=15, real=True, sampling="gaps"),
+    "4 real tones at 15 dB, random times": Scene(4, 15, real=True, sampling="random"),
+    "4 real tones at 16 dB, nightly times": Scene(4, 16, real=True, sampling="nights"),
+    "8 real tones at 15 dB in 4 channels": Scene(db=15, real=True, noise=AR1, channels=4),
+    "8 tones at 22 dB in 4 channels, common noise": Scene(db=22, channels=4, common=2),
+    "3 complex tones at 15 dB, 64 samples": Scene(3, 15, n=64),
+    "3 real tones at 15 dB, 64 samples": Scene(3, 15, n=64, real=True),
+    "The same, told that the noise is white": Scene(3, 15, n=64, real=True, told_white=True),
+    "Real AR(1) 0.9 alone, 64 samples": Scene(0, n=64, real=True, noise=AR1),
+    "4 tones from 15 to 60 dB, the strongest drifts": Scene(4, (15, 60), flaw="drift"),
+    "4 tones from 15 to 60 dB, the strongest chirps": Scene(4, (15, 60), flaw="chirp"),
+    "4 tones from 15 to 60 dB, the strongest wanders": Scene(4, (15, 60), flaw="wander"),
+    "4 modes from 20 to 60 dB, one decay is bent": Scene(4, (20, 60), decay=8, flaw="gaussian"),
+}

@@ -1,0 +1,113 @@
+"""The peaks of a residual's spectrum that deserve a place in the fit."""
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray, squared
+from pyctrex.lines.fitting import frequencies, widths
+from pyctrex.lines.floor import rough_floor
+from pyctrex.lines.groups import CORE
+from pyctrex.lines.spectrum import Spectrum, p_values
+
+_MOST_PEAKS = 1000  # that are compared with one another at a time
+
+
+Peaks = tuple[ComplexArray, FloatArray, FloatArray]  # poles, and (channels, ·) energies and floors
+
+
+def over_rough_floor(spectrum: Spectrum, level: float) -> Peaks:
+    """Return the peaks at each decay that stand above the median of their like."""
+    found = []
+    for decay, power in zip(spectrum.decays, spectrum.powers, strict=True):
+        stride = spectrum.sampling.oversampling * round(float(widths(np.array(decay + 0j))))
+        floor = rough_floor(power[:, ::stride], None if decay else spectrum.weights)
+        floor = floor / spectrum.weights.max() + spectrum.rounding
+        found.append(_above(spectrum, power, floor, stride, decay, level))
+    poles, energies, floors = (np.concatenate(x, axis=-1) for x in zip(*found, strict=True))
+    return poles, energies, floors
+
+
+def over_floor(spectrum: Spectrum, level: float) -> Peaks:
+    """Return the steady peaks above the floor proper, which follows slopes that medians do not."""
+    sampling = spectrum.sampling
+    stride = sampling.oversampling * (1 + len(spectrum.weights) // _MOST_PEAKS)
+    places = sampling.frequencies[::stride] + sampling.step * (stride - 1) / 2
+    floor = np.array([floor.at(places)[0] for floor in spectrum.floors])
+    return _above(spectrum, spectrum.powers[0], floor, stride, 0, level)
+
+
+def _above(
+    spectrum: Spectrum,
+    power: FloatArray,
+    floor: FloatArray,
+    stride: int,
+    decay: float,
+    level: float,
+) -> Peaks:
+    # Between two points of the scan a peak may be a fifth higher than at either.
+    bar = 0.8 * gammainccinv(len(power), level)
+    ratios = power / floor.repeat(stride, axis=1)[:, : power.shape[1]]
+    places = np.flatnonzero(ratios.sum(axis=0) > bar)
+    return _summits(spectrum, power, places, floor[:, places // stride], decay)
+
+
+def promising(spectrum: Spectrum, peaks: Peaks, level: float) -> tuple[ComplexArray, FloatArray]:
+    """Return the poles of peaks with a p-value below `level`, highest first, and their floors.
+
+    The fit that follows decides which peaks are lines.
+    """
+    sampling, fit = spectrum.sampling, spectrum.fit
+    poles, energies, floors = peaks
+    passing = np.flatnonzero(
+        p_values(fit.model, (energies / floors).sum(axis=0), len(floors)) < level
+    )
+    order = passing[np.argsort(-energies[:, passing].sum(axis=0), kind="stable")][:_MOST_PEAKS]
+    poles, energies, floors = poles[order], energies[:, order], floors[:, order]
+
+    # Within a line's core a peak may be a second line, which only a fit can tell.
+    distances = sampling.apart(frequencies(poles), frequencies(fit.poles))
+    outside = (distances > CORE * widths(fit.poles)).all(axis=1)
+    floors_here = np.maximum(floors, spectrum.skirts(frequencies(poles), outside[:, None]))
+    repetition = spectrum.repetition(poles)
+    surprise = (energies / floors_here).sum(axis=0) / repetition
+    clear = p_values(fit.model, surprise, len(floors) / repetition) < level
+    poles, floors, heights = poles[clear], floors[:, clear], np.sqrt(energies[:, clear].sum(axis=0))
+
+    # A peak waits for the next round unless it is twice what a higher one can leak into it.
+    spans, distances = widths(poles), sampling.apart(frequencies(poles), frequencies(poles))
+    leaks = np.sqrt(spans * spans[:, None]) / np.maximum(2 * distances, 1e-9)
+    leaks = np.tril(np.minimum(leaks + sampling.side_lobe, 1), -1) * heights
+    own = heights > 2 * leaks.max(axis=1, initial=0)
+    return poles[own], floors[:, own].min(axis=0)
+
+
+def _summits(
+    spectrum: Spectrum, power: FloatArray, places: IntArray, floors: FloatArray, decay: float
+) -> Peaks:
+    """Return the poles, energies and floors of the local maxima among points of the scan."""
+    sampling = spectrum.sampling
+    centres = sampling.frequencies[places]
+    around = power[:, sampling.index(centres + sampling.step * np.arange(-1, 2)[:, None])]
+    left, middle, right = np.sqrt((around / floors[:, None]).sum(axis=0))
+    top = (middle > left) & (middle >= right)
+    left, middle, right = left[top], middle[top], right[top]
+    shift = (right - left) / (2 * middle - left - right) / 2
+    centres = centres[top] + shift * sampling.step
+    if sampling.real:  # at either end the sine vanishes, and a pole could not move away
+        centres = centres.clip(sampling.limits[0] + 0.25, sampling.limits[1] - 0.25)
+    energies = around[:, 1, top] * (1 + shift * (right - left) / (4 * middle)) ** 2
+    return 2j * np.pi * centres - decay, energies, floors[:, top]
+
+
+def highest_mode(spectrum: Spectrum) -> Peaks:
+    """Return the highest peak of all, over the floor of the record's middle.
+
+    Several broad modes fill the spectrum and hide one another, but they die away.
+    """
+    sampling = spectrum.sampling
+    totals = [power.sum(axis=0) for power in spectrum.powers]
+    rung = int(np.argmax([total.max() for total in totals]))
+    place = totals[rung].argmax(keepdims=True)
+    middle = squared(sampling.scan(spectrum.residual, sampling.taper)[:, :: sampling.oversampling])
+    floor = rough_floor(middle)[:, place // sampling.oversampling] + spectrum.rounding
+    return _summits(spectrum, spectrum.powers[rung], place, floor, spectrum.decays[rung])
