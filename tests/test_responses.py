@@ -13,6 +13,8 @@ from scipy.optimize import minimize
 from sklearn.model_selection import KFold, cross_validate
 
 import pyctrex as px
+from pyctrex.problem.opening import open_data
+from pyctrex.problem.rows import RowArguments
 from pyctrex.problem.survival import CoxModel, Surv
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -146,6 +148,21 @@ def test_survival_finds_the_causes_of_the_event_and_not_of_censoring(selector, r
     assert {*result.selected} & {*range(5)} == {0, 1, 2}
     assert_allclose(result.coef[:3], 0.8, atol=0.25)
     assert_allclose(result.predict(X), (X - X.mean(axis=0))[:, result.selected] @ result.coef)
+
+
+def test_a_cause_of_censoring_is_not_found_for_being_like_a_true_column(make_data, rng):
+    X = make_data(6000, 12, rho=0.8)[0]
+    failure, dropout = (rng.exponential(np.exp(-X[:, j::5].sum(axis=1))) for j in (0, 2))
+    times = Surv(np.minimum(failure, dropout), failure < dropout)
+
+    def z_scores(y):
+        coef, misfit = np.linalg.lstsq(X, y)[:2]
+        return np.abs(coef) / np.sqrt(np.linalg.inv(X.T @ X).diagonal() * misfit / 6000)
+
+    plain = z_scores(CoxModel(times, None).fit(X.T[:0])[1])
+    seen = z_scores(open_data(X, times, True, RowArguments())[1].values[0])
+    assert seen[[2, 7]].max() < 3 < plain[[2, 7]].min()
+    assert (seen[::5] > plain[::5]).all()
 
 
 def test_the_cox_fit_maximises_efrons_likelihood(rng):

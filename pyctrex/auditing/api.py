@@ -169,7 +169,7 @@ def audit(
     ----------
     X, y
         As in `trex`. For two classes or a `Surv`, the trials imitate the number that a selector
-        sees: 0 or 1, or the martingale residual.
+        sees: 0 or 1, or a linear approximation to the Cox model.
     tFDR : float
         The target that every method is run at. Its default is not that of `trex`, which is 0.2.
     method : str or list of str

@@ -10,12 +10,14 @@ from pyctrex._utils.inputs import (
     column_names,
     from_xarray,
     labels_error,
+    quiet,
     require_same_rows,
 )
 from pyctrex.problem.factors import code_frame, find_factors
 from pyctrex.problem.regression import CheckedX, Preparation, Problem, open_problems
 from pyctrex.problem.responses import Response, check_y
 from pyctrex.problem.rows import MIN_ROWS, RowArguments
+from pyctrex.problem.survival import working_response
 
 
 def open_source(
@@ -40,8 +42,18 @@ def open_data(
 ) -> tuple[CheckedX, Response]:
     """Check X, y and the row arguments. With ``several``, a variable or y may span some columns."""
     source = open_source(X, center, given, several, y=y)
+    return source, open_y(y, source, center, several)
+
+
+def open_y(y: Any, source: CheckedX, center: bool, several: bool, name: str = "y") -> Response:
+    """Check y against X, and return it as numbers."""
     shape = source.storage.shape[0], len(source.predictors.frame_names) or source.storage.shape[1]
-    return source, check_y(y, shape, source.rows, center, several)
+    response = check_y(y, shape, source.rows, center, several, name)
+    if response.cox is None:
+        return response
+    with quiet():  # the selector's own pass over X gives any warnings
+        problem = open_problems(source, response.values, Preparation(), unit_sd=True)[0]
+    return replace(response, values=working_response(problem, response.cox)[None])
 
 
 def open_response(

@@ -31,7 +31,8 @@ class Response:
     Attributes
     ----------
     values : ndarray of shape (r, n)
-        The numbers themselves; 0/1 for each class but the first; or martingale residuals.
+        The numbers themselves; 0/1 for each class but the first; or, for survival times, a
+        working response.
     names : tuple of str
         One for each of several responses.
     classes : tuple

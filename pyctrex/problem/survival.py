@@ -1,10 +1,11 @@
 """Censored times as a response, and the Cox model that turns them into one number for each row."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._utils.inputs import (
     VectorLike,
     as_numeric,
@@ -13,17 +14,24 @@ from pyctrex._utils.inputs import (
     row_labels,
 )
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, unit_rows
+from pyctrex.problem.pilot import forward_selection
+
+if TYPE_CHECKING:
+    from pyctrex.problem.regression import Problem
 
 # On coefficients of standardised columns: a prior deviation of 30, which moves no ordinary fit,
 # but keeps one finite where a column orders the events perfectly.
 _RIDGE = 1e-3
+# The pilot fit has a column for at most every few events, as a Cox model needs. It need not be
+# complete: a column that it misses is weak, and misleads by a fraction of its own weak effect.
+_EVENTS_EACH, _ROUNDS, _CANDIDATES, _PATIENCE = 5, 4, 48, 4
 
 
 class Surv:
     """Times to an event, some of them censored. Pass it as y to any selector.
 
-    The selector sees each row's martingale residual: its event, less the events that a Cox model
-    of the covariates expects in its time. Ties are handled by Efron's method, as in R. The result's
+    The selector sees a linear approximation to the Cox model: each row's martingale residual under
+    a pilot fit, plus that fit's effects. Ties are handled by Efron's method, as in R. The result's
     ``coef`` are log hazard ratios, from a Cox model of the selected columns and the covariates.
 
     Parameters
@@ -99,7 +107,7 @@ class CoxModel:
     """The partial likelihood of some times, with a weight for each."""
 
     def __init__(self, times: Surv, weights: FloatArray | None) -> None:
-        self._event = times.event
+        self.event = times.event
         self._weights = np.ones(len(times)) if weights is None else weights / weights.mean()
         self._rank = np.unique(times.time, return_inverse=True)[1]
         # For each event, in order: its time, the share of its ties that Efron's method takes to
@@ -115,7 +123,7 @@ class CoxModel:
     def evaluate(self, log_risk: FloatArray) -> tuple[float, FloatArray]:
         """Return the log likelihood, and the martingale residuals."""
         log_risk = np.maximum(log_risk - log_risk.max(), -600)  # so that no risk set is empty
-        risk, when, event = np.exp(log_risk), self._when, self._event
+        risk, when, event = np.exp(log_risk), self._when, self.event
         at_risk = self._at_each_time(self._weights * risk)[::-1].cumsum()[::-1]
         sizes = at_risk[when] - self._gone * self._at_each_time(self._weights * risk * event)[when]
         steps = self._share / sizes
@@ -147,3 +155,33 @@ class CoxModel:
             coef = minimize(loss, coef, jac=True, method="L-BFGS-B", tol=1e-13).x
         scales = np.sqrt(columns.shape[1]) / np.where(lengths > 0, lengths, np.inf)
         return coef * scales, self.evaluate(coef @ units)[1]
+
+
+def working_response(problem: "Problem", cox: CoxModel) -> FloatArray:
+    """Improve on the problem's y, which holds the martingale residuals of the covariates alone.
+
+    The true columns move those residuals in proportion to the time at risk. So a column that ends
+    follow-up early seems to matter too, if it correlates with a true one. The residuals of a pilot
+    fit are free of that. The pilot's own effects are put back as in a step of iteratively
+    reweighted least squares, with the share of events as every row's weight.
+    """
+    columns, rows, y = problem.columns, problem.rows, problem.response.copy()
+    row_map = problem.row_map or RowMap(rows.total, rows.kept)
+    dimension, residuals, chosen = columns.num_rows - columns.center, y.copy(), np.empty(0, np.intp)
+    most = min(dimension, cox.event.sum()) // _EVENTS_EACH
+    for _ in range(_ROUNDS):
+        units = unit_rows(row_map.apply(np.array([y, residuals])), columns.center).rows
+        target, rest = units.astype(problem.y.dtype)
+        ranks = np.argsort(-np.abs(columns.products(rest[None])[0]).round(9), kind="stable")
+        ids = np.union1d(chosen, ranks[:_CANDIDATES])
+        path = forward_selection(
+            columns.gather(ids), target, problem.num_variables, dimension, most, _PATIENCE
+        )
+        found = np.sort(ids[path.columns[: path.scores.argmax()]])
+        if np.isin(found, chosen).all():
+            break
+        chosen, own = found, problem.storage.gather(found)[:, rows.kept]
+        coef, residuals[rows.kept] = cox.fit(np.vstack([own, rows.covariates]))
+        effects = (coef[: len(own)] @ (own - own.mean(axis=1, keepdims=True))).real
+        y[rows.kept] = residuals[rows.kept] + np.average(cox.event, weights=rows.weights) * effects
+    return y

@@ -12,9 +12,9 @@ from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, Stream, as_stream, split
 from pyctrex.problem.factors import find_factors
-from pyctrex.problem.opening import open_source
+from pyctrex.problem.opening import open_source, open_y
 from pyctrex.problem.regression import CheckedX, open_problems
-from pyctrex.problem.responses import Response, check_y, classes_of, warn_if_survival
+from pyctrex.problem.responses import Response, classes_of, warn_if_survival
 from pyctrex.problem.rows import RowArguments
 from pyctrex.problem.survival import Surv
 from pyctrex.selector.api import ctrex_options, shows_options, trex
@@ -83,16 +83,16 @@ def trex_many(
 
 
 def _check_responses(Y: Any, source: CheckedX, center: bool) -> list[Response]:
-    shape, Y = source.storage.shape, from_xarray("Y", Y)
+    Y = from_xarray("Y", Y)
     if isinstance(Y, Surv) or classes_of("Y", Y):
-        return [check_y(Y, shape, source.rows, center, False, "Y")]
+        return [open_y(Y, source, center, False, "Y")]
     if find_factors("Y", Y, center):
         columns = {f"Column {j} of Y": column_at(Y, j) for j in range(Y.shape[1])}
-        return [check_y(y, shape, source.rows, center, False, name) for name, y in columns.items()]
+        return [open_y(y, source, center, False, name) for name, y in columns.items()]
     values = as_numeric("Y", Y)
     if values.ndim not in (1, 2) or 0 in values.shape:
         raise ValueError(f"Y must have one response in each column; got shape {values.shape}.")
-    values = check_rows(values.reshape(len(values), -1), shape, "Y").T
+    values = check_rows(values.reshape(len(values), -1), source.storage.shape, "Y").T
     warn_if_survival("Y", values)
     return [Response(row[None]) for row in values]
 
