@@ -20,7 +20,7 @@ N = 2500  # more than one tile
 
 @pytest.mark.filterwarnings("ignore:.*set aside", "ignore:.*far from circular")
 @pytest.mark.parametrize("center", [False, True])
-@pytest.mark.parametrize("rows", ["plain", "covariates", "weights"])
+@pytest.mark.parametrize("rows", ["plain", "covariates", "weights", "serial"])
 def test_factor_keeps_the_inner_products(make_data, is_complex, center, rows):
     X, y = make_data(N, 8, is_complex=is_complex)
     X[:, 3], X[:, 4], X[:, 5], X[:, 6] = X[:, 0], 0, X[:, 5] + 1e11, 1e200 * X[:, 6]
@@ -28,6 +28,7 @@ def test_factor_keeps_the_inner_products(make_data, is_complex, center, rows):
         "plain": {},
         "covariates": {"covariates": X[:, :2] + make_data(N, 2, is_complex=is_complex)[0]},
         "weights": {"sample_weight": np.arange(N) % 3},
+        "serial": {"noise": np.convolve(make_data(N, 1, 0)[1], [1, 0.8])},
     }[rows]
     problem = open_problem(
         X, y, Options(center=center), unit_sd=True, rows=RowArguments(**arguments)

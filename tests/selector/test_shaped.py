@@ -28,6 +28,11 @@ ROWS = {
     "groups": {"row_groups": SUBJECT},
     "all": {"sample_weight": WEIGHTS, "row_groups": SUBJECT, "covariates": Z},
     "large groups": {"sample_weight": WEIGHTS, "row_groups": SUBJECT % 2},
+    "serial": {
+        "sample_weight": WEIGHTS,
+        "row_groups": np.arange(N) // 40,
+        "noise": Z[:, 0].cumsum(),
+    },
     "complex covariates": {"covariates": Z[:, 0] + 1j * Z[:, 1]},
 }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyctrex._engine.predictors.row_map import group_matrix
+from pyctrex._engine.predictors.whitener import group_matrix
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared_norms, unit_rows
 from pyctrex.problem.regression import Problem
 

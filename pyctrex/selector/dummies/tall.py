@@ -12,7 +12,9 @@ from scipy.linalg import lapack
 from pyctrex._engine.dummies.space import FoldedSpace, Space
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screened import ScreenedPredictors
-from pyctrex._utils.numerics import Array, double_dtype
+from pyctrex._engine.predictors.storage import DenseStorage, Storage
+from pyctrex._utils.memory import require_memory
+from pyctrex._utils.numerics import Array, double_dtype, spans
 from pyctrex.problem.regression import Problem
 from pyctrex.selector.dummies.augmentation import PlainAugmentation
 
@@ -20,6 +22,7 @@ _MIN_ROWS = 2048
 _MIN_SAVING = 3  # rows for each coordinate that takes their place
 _MAX_COLUMNS = 700  # beyond this, the decomposition costs more than it spares the experiments
 _TILE_ROWS = 2048
+_CHUNK = 2**19  # numbers whitened at a time
 _PANEL = 16  # columns that LAPACK reflects at a time
 
 
@@ -30,8 +33,6 @@ def is_tall(problem: Problem) -> bool:
     """
     columns = problem.columns
     shape_pays = columns.num_rows >= _MIN_ROWS and columns.count <= _MAX_COLUMNS
-    if problem.row_map and problem.row_map.whitener:  # its rows cannot be read block by block
-        return False
     return shape_pays and problem.unit_sd and not columns.derotate
 
 
@@ -59,6 +60,8 @@ def triangular_factor(problem: Problem) -> Array:
     Beside a real X, a complex y counts as two columns: its real and its imaginary part.
     """
     storage, row_map, y = problem.storage, problem.row_map, problem.y[None]
+    if row_map is not None and row_map.whitener is not None:
+        storage, row_map = _mapped_copy(problem), None
     n, p = storage.shape
     # What is projected out comes first, and its rows and columns of R are dropped.
     removed = np.ones((int(problem.columns.center), n))
@@ -88,3 +91,17 @@ def triangular_factor(problem: Problem) -> Array:
     triangle = triangle[q:, q:]
     triangle[:, problem.columns.statistics.blank] = 0
     return triangle
+
+
+def _mapped_copy(problem: Problem) -> Storage:
+    """Return X as the solver sees it, for a map that mixes the rows of different blocks.
+
+    Without the factor, the experiments would hold many times as much.
+    """
+    columns, dtype = problem.columns, double_dtype(problem.storage)
+    size = float(columns.count) * columns.num_rows * dtype.itemsize
+    require_memory(size, "The whitened columns of a tall X", "Select on fewer rows at a time.")
+    rows = np.empty((columns.count, columns.num_rows), dtype)
+    for span in spans(columns.count, _CHUNK // columns.num_rows):
+        rows[span] = columns.raw(np.arange(span.start, span.stop))
+    return DenseStorage(rows.T)
