@@ -20,7 +20,7 @@ import pyctrex as px
 from pyctrex import doa
 
 Call = Callable[[], object]
-_RESPONSES, _CELLS = 50, 10_000
+_RESPONSES, _CELLS = 12, 10_000
 
 
 def _noise(rng: np.random.Generator, *shape: int) -> Any:
@@ -39,7 +39,8 @@ def scene(seed: int, n: int, p: int, *, responses: int = 1, rho: float = 0.0) ->
     return X, np.column_stack([s + s.std() * rng.standard_normal(n) for s in signals])
 
 
-def _select(n: int, p: int, seed: int, rho: float = 0.0, **options: Any) -> Call:
+def selection(n: int, p: int, seed: int, rho: float = 0.0, **options: Any) -> Call:
+    """Prepare a call of `trex` on a `scene`."""
     X, y = scene(seed, n, p, rho=rho)
     return lambda: px.trex(X, y, 0.1, seed=seed, verbose=False, **options)
 
@@ -49,7 +50,8 @@ def _least_squares(seed: int) -> Call:
     return lambda: np.linalg.lstsq(X, y)
 
 
-def _complex_response(seed: int) -> Call:
+def complex_response(seed: int) -> Call:
+    """Prepare a call of `trex` on a real X and a complex y."""
     X = (rng := np.random.default_rng([1, seed])).standard_normal((300, 1200))
     y = X[:, :10] @ np.exp(2j * np.pi * rng.random(10)) + np.sqrt(10) * _noise(rng, 300)
     return lambda: px.trex(X, y, 0.1, seed=seed, verbose=False)
@@ -86,14 +88,14 @@ class Job(NamedTuple):
 
 
 JOBS = {
-    "tall": Job(partial(_select, 100_000, 60), 3, memory=True),
+    "tall": Job(partial(selection, 100_000, 60), 3, memory=True),
     "lstsq": Job(_least_squares, 3),
-    "plain": Job(partial(_select, 300, 1200), 30),
-    "neighbours": Job(partial(_select, 300, 1200, method="trex+DA+NN"), 3),
-    "complex y": Job(_complex_response, 12),
-    "omp": Job(partial(_select, 300, 1200, type="omp"), 12),
-    "equicorrelated": Job(partial(_select, 1000, 5000, rho=0.8), 4, memory=True),
-    "independent": Job(partial(_select, 1000, 5000), 4),
+    "plain": Job(partial(selection, 300, 1200), 30),
+    "neighbours": Job(partial(selection, 300, 1200, method="trex+DA+NN"), 3),
+    "complex y": Job(complex_response, 12),
+    "omp": Job(partial(selection, 300, 1200, type="omp"), 12),
+    "equicorrelated": Job(partial(selection, 1000, 5000, rho=0.8), 1),
+    "independent": Job(partial(selection, 1000, 5000), 4),
     "many small": Job(partial(_responses, 300, 1000, together=True), 1),
     "loop small": Job(partial(_responses, 300, 1000, together=False), 1),
     "many large": Job(partial(_responses, 1000, 100_000, together=True), 1),
@@ -123,7 +125,11 @@ def measure(job: Job) -> dict[str, Any]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     # Imports and the start of BLAS are not timed.
-    for call in (_select(100, 50_000, 0), _select(30, 20, 0, method="trex+DA+NN"), _line(16, 0)):
+    for call in (
+        selection(100, 50_000, 0),
+        selection(30, 20, 0, method="trex+DA+NN"),
+        _line(16, 0),
+    ):
         call()
     with threadpool_limits(1):
         print(json.dumps(measure(JOBS[sys.argv[1]])))

@@ -2,6 +2,7 @@
 
     python -m benchmarks.scale [PART ...]
 
+Times are processor times on one thread, but for the cluster's, which is by the clock.
 Memory is the peak of Python's and NumPy's allocations beyond X, from a second, untimed run.
 """
 
@@ -18,9 +19,18 @@ from unittest import mock
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 import pyctrex as px
-from benchmarks.timing import TARGET_FDR, peak_bytes, quality, real_problem, save, timed
+from benchmarks.timing import (
+    TARGET_FDR,
+    peak_bytes,
+    processor_time,
+    quality,
+    real_problem,
+    save,
+    timed,
+)
 from pyctrex import doa
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._utils.numerics import Array, IntArray, spans
@@ -35,7 +45,7 @@ def _select(X: Any, y: Array, seed: int, **options: Any) -> px.TRexResult:
 
 def _measure(X: Any, y: Array, support: IntArray, seed: int, **options: Any) -> Row:
     """Time a run, then repeat it to count its memory, its passes over X and the columns read."""
-    result, seconds = timed(_select, X, y, seed, **options)
+    result, seconds = processor_time(_select, X, y, seed, **options)
     spies = {
         name: mock.patch.object(
             LocalColumns, name, autospec=True, side_effect=vars(LocalColumns)[name]
@@ -79,7 +89,7 @@ def storage() -> Iterator[Row]:
         "int8 (100 MB)": lambda X: (20 * X).astype(np.int8),
     }
     runs: dict[str, list[Row]] = {name: [] for name in forms}
-    for seed in range(5):
+    for seed in range(3):
         data = real_problem(1000, 100_000, seed)
         for name, form in forms.items():
             runs[name].append(_measure(form(data.X), data.y, data.support, seed))
@@ -95,8 +105,24 @@ def growth() -> Iterator[Row]:
         data = real_problem(500, 10_000, seed)
         for L in seconds:
             options: Row = {"T_stop": 10, "num_dummies": L, "seed": seed, "verbose": False}
-            seconds[L] += timed(px.random_experiments, data.X, data.y, **options)[1] / 10
+            seconds[L] += processor_time(px.random_experiments, data.X, data.y, **options)[1] / 10
     yield from ({"case": f"L = {L:,}", "seconds": s, "T": 10} for L, s in seconds.items())
+
+
+def unlike_rows() -> Iterator[Row]:
+    """Unequal weights and groups of four rows at 1,000 × 10,000, and at ten times n or p."""
+    for n, p, seeds in ((1000, 10_000, 4), (1000, 100_000, 1), (10_000, 10_000, 1)):
+        weights = {"sample_weight": np.random.default_rng(0).uniform(0.1, 1, n)}
+        groups = {"row_groups": np.arange(n) // 4}
+        calls = {"plain": {}, "weights": weights, "groups": groups, "both": weights | groups}
+        runs: dict[str, list[Row]] = {name: [] for name in calls}
+        for seed in range(seeds):
+            data = real_problem(n, p, seed)
+            for name, options in calls.items():
+                call = partial(_select, data.X, data.y, seed, **options)
+                seconds, extra = processor_time(call)[1], 0 if seed else peak_bytes(call)
+                runs[name].append({"seconds": seconds, "extra_MB": extra / 1e6})
+        yield from (_mean(f"{name}, {n:,} × {p:,}", rows) for name, rows in runs.items())
 
 
 def hard() -> Iterator[Row]:
@@ -114,7 +140,7 @@ def grouped() -> Iterator[Row]:
     data = real_problem(300, 1000, 0, num_true=1)
     for kind in ("EN", "IEN"):
         options: Row = {"method": "trex+GVS", "GVS_type": kind, "tFDR": 0.05, "seed": 0}
-        result, seconds = timed(px.trex, data.X, data.y, **options)
+        result, seconds = processor_time(px.trex, data.X, data.y, **options)
         extra = peak_bytes(px.trex, data.X, data.y, **options)
         case = f"{kind}, L = {result.num_dummies:,}"
         yield {"case": case, "seconds": seconds, "extra_MB": extra / 1e6, "T": result.T_stop}
@@ -146,7 +172,7 @@ def tenfold() -> Iterator[Row]:
     }
     for (name, (prepare, seeds)), times in product(jobs.items(), (1, 10)):
         extra = peak_bytes(prepare(times, 0))
-        seconds = np.mean([timed(prepare(times, seed))[1] for seed in range(seeds)])
+        seconds = np.mean([processor_time(prepare(times, seed))[1] for seed in range(seeds)])
         yield {"case": f"{name} × {times}", "seconds": float(seconds), "extra_MB": extra / 1e6}
 
 
@@ -161,6 +187,7 @@ def _from_disk(path: Path, y: Array) -> Row:
     import resource
 
     resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))
+    threadpool_limits(1)
     return _measure(np.load(path, mmap_mode="r"), y, np.arange(10), 0)
 
 
@@ -212,6 +239,7 @@ PARTS = {
     "storage": storage,
     "growth": growth,
     "tenfold": tenfold,
+    "rows": unlike_rows,
     "hard": hard,
     "grouped": grouped,
     "disk": disk,
@@ -228,6 +256,7 @@ def main() -> None:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part is named {min(unknown)}")
     _over_seeds("", 300, 1000, 1)  # imports and BLAS start-up are not timed
+    threadpool_limits(1)
     for part in parts or PARTS:
         if rows := [dict.fromkeys(FIELDS, "") | {"part": part} | row for row in PARTS[part]()]:
             save("scale", rows, key="part")

@@ -3,7 +3,8 @@
     python -m benchmarks.shapes [CASE ...] [--against FOLDER]
 
 FOLDER holds the package ``pyctrex`` of an earlier release, which then runs the same jobs on the
-same data. Times are processor times on one thread. Each job has a process of its own; see jobs.py.
+same data; its figures are printed, not recorded. Times are processor times on one thread. Each job
+has a process of its own; see jobs.py.
 """
 
 import argparse
@@ -39,9 +40,9 @@ SHAPES = {
     "equi": Shape(
         "Equicorrelated 0.8, 1,000 × 5,000", "equicorrelated", "independent", "independent columns"
     ),
-    "many-small": Shape("trex_many, 50 × (300 × 1,000)", "many small", "loop small", "50 calls"),
+    "many-small": Shape("trex_many, 12 × (300 × 1,000)", "many small", "loop small", "12 calls"),
     "many-large": Shape(
-        "trex_many, 50 × (1,000 × 100,000)", "many large", "loop large", "50 calls"
+        "trex_many, 12 × (1,000 × 100,000)", "many large", "loop large", "12 calls"
     ),
     "line": Shape("doa.estimate, 4,096 sensors", "long line", "short line", "512 sensors"),
     "cells": Shape("doa.estimate_many, 10,000 cells of 8 sensors", "cells"),
@@ -64,17 +65,10 @@ def compare(shape: Shape, earlier: Path | None) -> dict[str, Any]:
     """Return the row of one case."""
     now = run(shape.job, HERE.parent)
     ratio = now["seconds"] / run(shape.yardstick, HERE.parent)["seconds"] if shape.yardstick else ""
-    before = run(shape.job, earlier) if earlier and not shape.new else {}
-    return {
-        "case": shape.title,
-        "seconds": now["seconds"],
-        "MB": now["MB"] or "",
-        "yardstick": shape.unit,
-        "ratio": ratio,
-        "earlier_version": before.get("version", ""),
-        "earlier_seconds": before.get("seconds", ""),
-        "earlier_MB": before.get("MB") or "",
-    }
+    if earlier and not shape.new:
+        print(f"{shape.title}, earlier release: {run(shape.job, earlier)}")
+    row = {"case": shape.title, "seconds": now["seconds"], "MB": now["MB"] or ""}
+    return row | {"yardstick": shape.unit, "ratio": ratio}
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
-"""Split the selector's time among its stages, on simulated cases with short and long paths.
+"""Split the selector's time among its stages, on the simulated cases of the speed benchmark.
 
     python -m benchmarks.stages [CASE ...]
 
-A stage's time leaves out that of the stages it calls.
+A stage's time is processor time on one thread, and leaves out that of the stages it calls.
 """
 
 import argparse
@@ -14,9 +14,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
+from threadpoolctl import threadpool_limits
+
 import pyctrex as px
-from benchmarks.jobs import scene
-from benchmarks.speed import CASES, Case
+from benchmarks.speed import CASES
 from benchmarks.timing import save
 from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.predictors.screened import ScreenedPredictors
@@ -39,16 +40,7 @@ STAGES: dict[str, list[tuple[type, str]]] = {
 }
 
 
-def _shape(title: str, n: int, p: int, rho: float = 0.0) -> Case:
-    """Return the data of a case of `benchmarks.shapes`."""
-    return Case(title, lambda seed: (*scene(seed, n, p, rho=rho), None), (), 3)
-
-
-PROFILED = {name: CASES[name] for name in ("small", "medium", "large", "complex", "doa")} | {
-    "neighbours": _shape("trex+DA+NN, 300 × 1,200", 300, 1200),
-    "equi": _shape("equicorrelated 0.8, 1,000 × 5,000", 1000, 5000, rho=0.8),
-}
-METHODS = {"neighbours": "trex+DA+NN"}
+PROFILED = {name: CASES[name] for name in ("small", "medium", "large", "complex", "doa")}
 
 
 class Stopwatch:
@@ -61,7 +53,7 @@ class Stopwatch:
         self._since = 0.0
 
     def _charge(self) -> None:
-        now = time.perf_counter()
+        now = time.process_time()
         if self._running:
             self.seconds[self._running[-1]] += now - self._since
         self._since = now
@@ -94,11 +86,11 @@ class Stopwatch:
 
 def profile(name: str) -> dict[str, Any]:
     """Return the mean milliseconds of each stage, and the mean number of solver steps."""
-    watch, case, method = Stopwatch(), PROFILED[name], METHODS.get(name, "trex")
+    watch, case = Stopwatch(), PROFILED[name]
     with watch.attached():
         for seed in range(case.seeds):
             X, y, _ = case.data(seed)
-            watch.timing("rest", px.trex)(X, y, case.tFDR, method=method, seed=seed, verbose=False)
+            watch.timing("rest", px.trex)(X, y, case.tFDR, seed=seed, verbose=False)
     times = {stage: 1e3 * seconds / case.seeds for stage, seconds in watch.seconds.items()}
     return {"case": case.title, "steps": watch.calls["move"] / case.seeds} | times
 
@@ -112,7 +104,8 @@ def main() -> None:
         parser.error(f"no case is named {min(unknown)}")
     warnings.simplefilter("ignore", UserWarning)  # centring erases the DOA grid's 0° column
     profile("small")  # imports and BLAS start-up are not timed
-    save("stages", [profile(name) for name in cases or PROFILED], key="case")
+    with threadpool_limits(1):
+        save("stages", [profile(name) for name in cases or PROFILED], key="case")
 
 
 if __name__ == "__main__":

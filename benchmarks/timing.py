@@ -31,6 +31,15 @@ def timed(function: Callable[..., Outcome], *args: Any, **options: Any) -> tuple
     return outcome, time.perf_counter() - start
 
 
+def processor_time(
+    function: Callable[..., Outcome], *args: Any, **options: Any
+) -> tuple[Outcome, float]:
+    """Like `timed`, but in processor seconds, which other processes hardly change."""
+    start = time.process_time()
+    outcome = function(*args, **options)
+    return outcome, time.process_time() - start
+
+
 def peak_bytes(function: Callable[..., object], *args: Any, **options: Any) -> int:
     """Return the most memory that Python and NumPy held at once during a call."""
     tracemalloc.start()
