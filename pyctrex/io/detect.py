@@ -19,7 +19,7 @@ _FORMATS = {
     rb"PAR1.*\0": "parquet",
     rb"MATLAB.*\0|.{512}" + _HDF5: "matlab",
     rb"RD[XAB][23]\r?\n|X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n": "r",
-    rb"(\xef\xbb\xbf)?\s*<(\?xml\b|MicArray\b)": "acoular",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml\b|MicArray\b)|(\xff\xfe|\xfe\xff\0)<\0\?\0x": "acoular",
 }
 _REFUSED = {
     SOUND: f"a FLAC, Ogg, AIFF or WAV recording, {_RECORDING}",
@@ -70,7 +70,7 @@ def detect_format(file: Reading) -> str:
     if is_archive:
         return _archive_format(file)
     if not name and b"\0" in head and not marked_encoding(head):
-        raise DataFileError(f"{path} is in a binary format that is not known; {_SAVE}")
+        raise DataFileError(f"{path} has zero bytes: a binary format that is not known; {_SAVE}")
     return name or "text"
 
 

@@ -10,7 +10,6 @@ from pyctrex._utils.display import printable
 from pyctrex._utils.inputs import as_numeric, require_finite, warn
 from pyctrex._utils.numerics import Array
 from pyctrex.io.errors import DataFileError
-from pyctrex.io.reader import require_numbers
 from pyctrex.io.table import Table, narrow, position, preview
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
@@ -82,7 +81,8 @@ def sensor_positions(
             f"{table.source} has more than three coordinates ({found}); {_NAME_THEM}"
         )
     chosen = narrow(table, list(axes.values()))
-    require_numbers(chosen)
+    if faults := [flaw.fault for flaw in chosen._flaws.values() if flaw.fault]:
+        raise DataFileError(faults[0])
     if np.iscomplexobj(values := np.asarray(chosen)[order]):
         raise DataFileError(f"{table.source} holds complex numbers, and positions are real")
     units = [unit or _parse(name).unit for name in chosen.columns]

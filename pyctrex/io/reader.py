@@ -144,7 +144,8 @@ def _drop_hint(table: Table, j: int) -> str:
 def _doubt_indexes(table: Table) -> dict[int, str]:
     """Doubt the columns that are named like an index, or that number the rows or the subjects."""
     names = table.header or ("",)
-    doubts = {j: "is named like an index" for j, n in enumerate(names) if INDEX_NAME.fullmatch(n)}
+    named = itertools.compress(itertools.count(), map(INDEX_NAME.fullmatch, names))
+    doubts = dict.fromkeys(named, "is named like an index")
     if type(table.values) is not np.ndarray or table.values.ndim < 2 or table.shape[1] < 2:
         return doubts
     places = range(len(names) * (len(table) >= _FEWEST_COUNTED_ROWS))

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -62,43 +61,44 @@ def _find(matrix: FloatArray) -> int | None:
         return None
     columns, some = columns[usable], some[:, usable]
     with np.errstate(all="ignore"):
-        for row, others in _candidates(n, some):
-            cells = matrix[row, columns].astype(float)
-            if len(range(n)[others]) > _MANY_ROWS:
-                rest = matrix[_AT_TOP : -_AT_BOTTOM : n // 100, columns].astype(float)
-                if np.mean(abs(cells - rest.mean(axis=0)) > np.ptp(rest, axis=0)) <= 0.5:
-                    continue
-            if _chance(cells, matrix[others, columns].astype(float)) < _COINCIDENCE:
+        rows = _candidates(n, some)
+        cells = matrix[rows][:, columns].astype(float)
+        units = _last_digit(np.vstack([cells, some[:10]]))
+        shown = units[len(rows) :].min(axis=0)
+        shown *= shown < 0.5  # whole numbers are exact
+        rest = matrix[_AT_TOP : -_AT_BOTTOM : n // 100 + 1, columns] if n > _MANY_ROWS else some
+        are_far = (abs(cells - rest.mean(axis=0)) > rest.std(axis=0) * 5).mean(axis=1) > 0.5
+        for row, own, unit, is_far in zip(rows, cells, units, are_far, strict=False):
+            others = matrix[row + 1 :] if row < _AT_TOP else matrix[:row]
+            if len(others) > _MANY_ROWS and not is_far:
+                continue
+            if _chance(own, others[:, columns].astype(float), unit, shown) < _COINCIDENCE:
                 return row
     return None
 
 
-def _candidates(n: int, first: FloatArray) -> Iterator[tuple[int, slice]]:
-    """Yield rows with those that they might sum up: the likeliest subtotal, the last, the first."""
-    if len(first) > _FEWEST_ROWS + _AT_BOTTOM:
-        sums, cells = first.cumsum(axis=0)[_FEWEST_ROWS - 1 : -1], first[_FEWEST_ROWS:]
-        means = sums / np.arange(_FEWEST_ROWS, len(first))[:, None]
-        gaps = np.minimum(abs(cells - sums), abs(cells - means)) / first.std(axis=0)
-        row = _FEWEST_ROWS + int(np.fmin(gaps, 1).sum(axis=1).argmin())
-        if row < n - _AT_BOTTOM:
-            yield row, slice(row)
-    for row in range(max(n - _AT_BOTTOM, _FEWEST_ROWS), n):
-        yield row, slice(row)
-    for row in range(min(_AT_TOP, n - _FEWEST_ROWS)):
-        yield row, slice(row + 1, n)
+def _candidates(n: int, first: FloatArray) -> list[int]:
+    """Return the likeliest subtotal among the ``first`` rows, the last rows, and the top ones."""
+    rows = [*range(max(n - _AT_BOTTOM, _FEWEST_ROWS), n), *range(min(_AT_TOP, n - _FEWEST_ROWS))]
+    if len(first := first[: max(n - _AT_BOTTOM, 0)]) <= _FEWEST_ROWS:
+        return rows
+    sums, cells = first.cumsum(axis=0)[_FEWEST_ROWS - 1 : -1], first[_FEWEST_ROWS:]
+    means = sums / np.arange(_FEWEST_ROWS, len(first))[:, None]
+    gaps = np.minimum(abs(cells - sums), abs(cells - means)) / first.std(axis=0)
+    return [_FEWEST_ROWS + int(np.fmin(gaps, 1).sum(axis=1).argmin()), *rows]
 
 
-def _chance(cells: FloatArray, others: FloatArray) -> float:
-    """Estimate the chance that an ordinary row comes as close to the statistics of ``others``."""
+def _chance(cells: FloatArray, others: FloatArray, own: FloatArray, shown: FloatArray) -> float:
+    """Estimate the chance that an ordinary row comes as close to the statistics of ``others``.
+
+    The cells are rounded to ``own``, and may come from more digits than the data's ``shown``.
+    """
     n, ordered = len(others), np.sort(others, axis=0)
     low, high, median = ordered[0], ordered[-1], (ordered[n // 2] + ordered[(n - 1) // 2]) / 2
-    total, sd = others.sum(axis=0), others.std(axis=0, ddof=1)
+    centred = others - (total := others.sum(axis=0)) / n
+    sd = np.sqrt(np.einsum("ij,ij->j", centred, centred) / (n - 1))
     spreads = sd, sd * math.sqrt(1 - 1 / n), sd**2, sd / math.sqrt(n)
     statistics = np.array([total, total / n, median, low, high, 0 * low + n, *spreads])
-    # The summary is rounded, and may have been computed from more digits than the data show.
-    units = _last_digit(np.vstack([cells, others[:10]]))
-    own, shown = units[0], units[1:].min(axis=0)
-    shown *= shown < 1  # whole numbers are exact
     slack = 0.51 * own + np.outer([math.sqrt(n), 0.5, 0.5, 0, 0, 0, 0.5, 0.5, 0, 0], shown)
     fits = (gaps := abs(statistics - cells)) <= slack
     if 3 * (num_fits := fits.any(axis=0).sum()) < 2 * len(cells):
@@ -109,7 +109,7 @@ def _chance(cells: FloatArray, others: FloatArray) -> float:
     is_outside = (cells > high + width) | (cells < low - width)
     chance = 2 * width / np.maximum(sd, abs(cells - total / n)) / np.where(is_outside, n, 1)
     # A column counts only with the share of its spread that no earlier one explains.
-    scores = np.nan_to_num((others - total / n) / sd)
+    scores = np.nan_to_num(centred / sd)
     explained = (np.triu(scores.T @ scores / (n - 1), 1) ** 2).max(axis=0)
     chance = np.fmin(2 * np.maximum(chance, alike.mean(axis=0)) / np.sqrt(1 - explained), 1)
     # The centre of a symmetric design fits by construction, and a repeated row is data.

@@ -149,11 +149,12 @@ class _Parser:
         else:
             escaped = self.stream.readline().strip().replace(rb"\?", b"?")
             data = escaped.decode("unicode_escape").encode("latin-1")
+        if data.isascii():
+            return data.decode()
         if not flags & _IS_LATIN1:
-            with suppress(UnicodeDecodeError):
-                return data.decode("utf-8" if flags & _IS_UTF8 else self.encoding)
-            with suppress(UnicodeDecodeError):
-                return data.decode()
+            for encoding in ["utf-8"] if flags & _IS_UTF8 else [self.encoding, "utf-8"]:
+                with suppress(UnicodeDecodeError):
+                    return data.decode(encoding)
         return data.decode("cp1252", "replace")  # which R takes Latin-1 for
 
     def texts(self) -> list[str | None]:

@@ -102,7 +102,7 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
     >>> parse_number("1,5-2e-03i", ","), parse_number("1,234.5", "."), parse_number("1,234", ".")
     ((1.5-0.002j), 1234.5, None)
     """
-    if type(cell) is Number:
+    if type(cell) is Number or (decimal == "." and _REAL.fullmatch(cell)):
         return float(cell)
     if cell[:1].isalpha():
         return BOOLEANS.get(cell.lower())
@@ -122,6 +122,8 @@ def parse_number(cell: str, decimal: str, *, sure: bool = False) -> float | comp
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
+    if _REAL.fullmatch(cell):
+        return True
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 

@@ -117,6 +117,8 @@ def _score(rows: Sequence[Row]) -> float:
 
 def _is_grouped(rows: Sequence[Row]) -> bool:
     """Whether these may be one column such as 950 and 1,200, as the rows differ in length."""
+    if len({len(row.cells) for row in rows}) < 2:
+        return False
     lines = [row.line for row in rows if is_number(row.cells[0])]
     is_ragged = len({line.count(",") for line in lines}) > 1
     return is_ragged and all(parse_number(line, ".", sure=True) is not None for line in lines)
