@@ -136,7 +136,8 @@ def trex(
     parallel_process, parallel_max_cores : bool, int
         R's spelling of ``n_jobs``: whether to use several threads, and how many at most.
     seed : int, numpy.random.Generator or RRandom, optional
-        ``RRandom(s)`` gives what R gives after ``set.seed(s)``.
+        ``RRandom(s)`` replays R's run after ``set.seed(s)``, and warns where it cannot do so
+        exactly, as in default GVS.
     eps : float
         The numerical zero of the calibration.
     verbose : bool

@@ -11,6 +11,7 @@ from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Stream
 from pyctrex.problem.regression import Problem
 from pyctrex.problem.selection import selection_fields
+from pyctrex.selector import replay
 from pyctrex.selector.calibration import OMP_PATIENCE, Calibration, Rule, calibrate
 from pyctrex.selector.dummies.augmentation import Augmentation, PlainAugmentation
 from pyctrex.selector.dummies.tall import TallAugmentation, is_tall
@@ -25,6 +26,8 @@ def make_augmentation(problem: Problem, options: Options, stream: Stream) -> Aug
     shaped_by = problem.shaped_by
     if isinstance(stream, RRandom) and (new := shaped_by or " and ".join(problem.rows.in_use)):
         raise ValueError(f"RRandom replays R, which does not offer {new}. Pass an integer seed.")
+    if isinstance(stream, RRandom):
+        replay.check_options(problem, options)
     if shaped_by and options.method == "trex+GVS":
         raise ValueError(
             f"method='trex+GVS' draws dummies of its own, so it cannot work with {shaped_by}. "
@@ -74,13 +77,16 @@ def select(
         patience=OMP_PATIENCE if options.type == "omp" else None,
     )
     augmentation = make_augmentation(problem, options, stream)
+    experiments = RandomExperiments(augmentation, options.K)
     with progress_bar(options.verbose, label="T-Rex", unit=" rounds") as bar:
 
         def report(num_dummies: int, T: int) -> None:
             bar.set_postfix_str(f"L = {num_dummies}, T = {T}", refresh=False)
             bar.update()
 
-        outcome = calibrate(RandomExperiments(augmentation, options.K), rule, penalty, report)
+        outcome = calibrate(experiments, rule, penalty, report)
+    if rule.replay_r and len(outcome.surfaces) > 1:
+        replay.check_first_entries(experiments)
 
     selected, safe = outcome.selected, outcome.selected_at(outcome.safe_cell)
     if not np.array_equal(selected, safe):

@@ -9,8 +9,10 @@ from pyctrex._utils.fields import Fields
 from pyctrex._utils.inputs import MatrixLike, check_dense
 from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array, BoolArray, IntArray, double_dtype
+from pyctrex._utils.rrandom import RRandom
 from pyctrex._utils.seeds import Seed, as_stream
 from pyctrex.selector.dependence.correlation import Clusters, require_room_to_cluster
+from pyctrex.selector.replay import check_groups
 
 
 class GroupedDummies(Fields):
@@ -106,6 +108,8 @@ def add_dummies_GVS(
     require_room_to_cluster(*values.shape)
     draws = _draw(values, num_dummies, dummy_type, seed)
     clusters = Clusters(values.T, corr_max)
+    if isinstance(seed, RRandom):
+        check_groups(clusters)
     dummies = clusters.colour(draws.astype(double_dtype(values), copy=False))
     return GroupedDummies(
         X_Dummy=np.hstack([values, dummies.T]),
