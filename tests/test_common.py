@@ -39,6 +39,7 @@ SELECTORS = {
 # Each entry point, with the arguments that come before its options.
 CALLS = {name: (function, DATA.X, DATA.y) for name, function in SELECTORS.items()} | {
     "audit": (lambda *data, **options: px.audit(*data, trials=2, K=4, **options), DATA.X, DATA.y),
+    "find_lines": (px.find_lines, np.cos(np.arange(60)) + 0.1 * DATA.X[:, 0]),
     "estimate": (px.doa.estimate, CELLS[0], ARRAY),
     "estimate_many": (px.doa.estimate_many, CELLS, ARRAY),
 }
@@ -108,7 +109,7 @@ def test_the_target_is_shown_where_defaults_differ():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CALLS if name not in ("estimate", "find_signals")]
+    "name", [name for name in CALLS if name not in ("estimate", "find_lines", "find_signals")]
 )
 def test_n_jobs_changes_no_result(name):
     with joblib.parallel_config("threading"):

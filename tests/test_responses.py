@@ -270,7 +270,8 @@ def test_ratings_and_counts_draw_none(kind, rng):
 def test_filled_columns_draw_a_warning_among_correlated_ones(centre, make_data, rng):
     for rho in (0.7, 0):
         X, y = make_data(300, 30, rho=rho)
-        assert "Filled" not in _notes(X, y) + _notes(X.round(), y) + _notes(X.round(1), y)
+        for measured in (X, X.round(1), np.sign(X.round()) / 2, X * (np.abs(X) > 0.3)):
+            assert "Filled" not in _notes(measured, y)
         holes = np.where(rng.random(X.shape) < 0.2, np.nan, X)
         filled = np.where(np.isnan(holes), centre(holes, axis=0), X)
         assert ("IterativeImputer" in _notes(filled, y)) == (rho > 0)

@@ -4,15 +4,15 @@ import numpy as np
 
 from pyctrex._engine.predictors.row_map import RowMap, group_matrix
 from pyctrex._utils.inputs import HOW_TO_FILL, warn
-from pyctrex._utils.numerics import Array, IntArray, spaced, squared_norms, unit_rows
+from pyctrex._utils.numerics import Array, BoolArray, IntArray, spaced, squared_norms, unit_rows
 from pyctrex.problem.assumptions import AssumptionWarning
 from pyctrex.problem.regression import Problem
 from pyctrex.problem.row_structure import chance_correlation
 
 _MOST_CLASSES = 12  # more distinct values are taken for counts
 _ROWS, _SUSPECTS = 2000, 16  # that are looked at, so that large data cost no more
-# Filling harms a selection from about these on (benchmarks/responses.py): the share of a column's
-# entries that are filled, and its correlation with another column.
+# A neighbour gets about the true column's coefficient times the share of entries that are filled,
+# times its correlation. Below these two, that is too little for any but a huge study to find.
 _FILLED, _CORRELATED = 0.02, 0.3
 
 
@@ -68,41 +68,43 @@ def _filled_columns(problem: Problem, selected: IntArray) -> str | None:
     In the filled rows the neighbour knows more of the true column than the column itself does.
     """
     columns, kept = problem.columns, problem.rows.kept
-    suspects = selected[spaced(len(selected), _SUSPECTS)]
-    values = np.sort(problem.storage.gather(suspects)[:, kept[spaced(len(kept), _ROWS)]], axis=1)
-    tied = np.flatnonzero((values[:, 1:] == values[:, :-1]).mean(axis=1) >= _FILLED / 2)
-    shares = {int(suspects[k]): share for k in tied if (share := _filled_share(values[k]))}
-    if not shares:
+    suspects, rows = selected[spaced(len(selected), _SUSPECTS)], kept[spaced(len(kept), _ROWS)]
+    values = problem.storage.gather(suspects)[:, rows]
+    ordered = np.sort(values, axis=1)
+    tied = np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).mean(axis=1) >= _FILLED / 2)
+    holes = {suspects[k]: own for k in tied if (own := _central_spike(values[k])).any()}
+    if not holes:
         return None
-    filled = np.array([*shares])
-    likeness = np.abs(columns.products(columns.gather(filled)))
-    likeness[np.arange(len(filled)), filled] = 0
+    likeness = np.abs(columns.products(columns.gather(np.array([*holes]))))
+    likeness[np.arange(len(holes)), [*holes]] = 0
     chance = chance_correlation(columns.num_rows - 1, likeness.size, problem.complex_columns)
-    if likeness.max() <= max(chance, _CORRELATED):
-        return None
-    k, other = divmod(int(likeness.argmax()), columns.count)
-    name = problem.predictors.name
-    return (
-        f"Filled-in values: {shares[filled[k]]:.0%} of the selected column {name(filled[k])} is "
-        f"its mean or median, and it has a correlation of {likeness.max():.2f} with {name(other)}. "
-        "If those entries were missing, its neighbours stand in for it there and are selected "
-        f"too, so the FDR may be far above its target. {HOW_TO_FILL}"
-    )
+    neighbours = unit_rows(problem.storage.gather(likeness.argmax(axis=1))[:, rows], True).rows
+    for (j, own), alike, neighbour in zip(holes.items(), likeness, neighbours, strict=True):
+        # Where the value was measured, the neighbour keeps 1 − ρ² of its variance; else all of it.
+        kept_variance, rho = squared_norms(neighbour[own]) / own.mean(), alike.max()
+        if rho > max(chance, _CORRELATED) and kept_variance > 1 - rho**2 / 2:
+            name = problem.predictors.name
+            return (
+                f"Filled-in values: {own.mean():.0%} of the selected column {name(j)} is its mean "
+                f"or median, and it has a correlation of {rho:.2f} with {name(alike.argmax())}. If "
+                "those entries were missing, its neighbours stand in for it there and are selected "
+                f"too, so the FDR may be far above its target. {HOW_TO_FILL}"
+            )
+    return None
 
 
-def _filled_share(column: Array) -> float:
-    """Return the share of a sorted column that is one value, at the centre and out of place."""
-    values, counts = np.unique(column.astype(np.result_type(column, float)), return_counts=True)
-    whole = (values.real % 1 == 0) & (values.imag == 0)
-    # In whole numbers, such as genotypes, the only fraction; otherwise by far the commonest value.
-    odd = (~whole).sum() == 1
-    k = (~whole if odd else counts).argmax()
+def _central_spike(column: Array) -> BoolArray:
+    """Mark the entries that share one value, if it is at the centre and out of place."""
+    values, counts = np.unique(column := column * 1.0, return_counts=True)
+    # Among whole or half numbers, such as genotypes, the only other; or else by far the commonest.
+    fractions = values != np.round(2 * values) / 2
+    is_odd = fractions.sum() == 1
+    k = (fractions if is_odd else counts).argmax()
     rest, others = np.delete(values, k), np.delete(counts, k)
-    if counts[k] < max(_FILLED * len(column), 4) or 2 * counts[k] > len(column) or len(rest) < 2:
-        return 0.0
-    if not odd and (len(rest) < 8 or counts[k] < 2.5 * others.max()):
-        return 0.0
+    stands_out = len(rest) > 1 and (is_odd or (len(rest) >= 8 and counts[k] >= 2.5 * others.max()))
+    if not (stands_out and max(_FILLED * len(column), 4) <= counts[k] <= len(column) / 2):
+        return np.zeros(len(column), bool)
     observed = rest.repeat(others)
     # The value may come from other rows, as in a pipeline, so it is only near the centre of these.
     gap = min(abs(values[k] - observed.mean()), abs(values[k] - observed[len(observed) // 2]))
-    return float(counts[k] / len(column)) * bool(gap < observed.std() / 5)
+    return np.asarray((column == values[k]) & (gap < observed.std() / 5))
