@@ -19,7 +19,7 @@ from pyctrex.io.table import Key, Table, changed, listed, narrow
 
 _FEWEST_COUNTED_ROWS, _MOST_DOUBTS = 10, 20
 _OUTER_COLUMNS = 16  # at either side of a wide table, where identifiers stand
-_YEARS = range(1800, 2200)
+_MEASURES = range(-100, 100), range(1800, 2200)  # where ages, sizes and years start to count
 _NUMBER = r"[ ._-]?(id|n[or]|num(ber)?|#)?\.?"
 # As in sample_id, sampleID, PLINK's IID and "Subject no.". Several rows may share such a key.
 _SHARED_KEY = re.compile(
@@ -112,20 +112,15 @@ def read_data(
     return checked(narrow(table, None if columns is None else listed(columns), listed(drop)))
 
 
-def require_numbers(table: Table) -> None:
-    """Name the first cell that is not a finite number."""
+def checked(table: Table) -> Table:
+    """Name the first cell that is not a finite number, or else warn of doubtful columns."""
+    has_others, notes = len(table.columns) > 1, []
     faults = {j: flaw.fault for j, flaw in table._flaws.items() if flaw.fault}
     for j, fault in faults.items():
         mend = "Otherwise mend" if "(--" in fault else "Mend"
-        fault += f". {mend} it, or {_drop_hint(table, j)}" * (len(table.columns) > 1)
+        fault += f". {mend} it, or {_drop_hint(table, j)}" * has_others
         more = len(faults) - 1
         raise DataFileError(fault + (f" (other columns with faults: {more})" if more else ""))
-
-
-def checked(table: Table) -> Table:
-    """Require numbers, and warn of doubtful columns."""
-    require_numbers(table)
-    has_others, notes = len(table.columns) > 1, []
     doubts = _doubt_indexes(table) | {j: flaw.doubt for j, flaw in table._flaws.items()}
     for j, doubt in itertools.islice(doubts.items(), _MOST_DOUBTS):
         hint = f"; if it is not a variable, {_drop_hint(table, j)}" * has_others
@@ -169,7 +164,8 @@ def _doubt_key(name: str, cells: Array, is_first: bool) -> str:
     counts = is_first and high - low + 1 == distinct == len(cells)
     if counts and low in (0, 1):
         return "only counts the rows"
-    if (may_repeat and distinct > 2) or is_named or (counts and name and low not in _YEARS):
+    is_serial = counts and name and not any(low in starts for starts in _MEASURES)
+    if (may_repeat and distinct > 2) or is_named or is_serial:
         return "looks like an identifier"
     rises = is_first and (numbers[1:] > numbers[:-1]).all()
     return "looks like row numbers" * bool(rises and name in ("", "x0", "X", "V1", "Row", "#"))

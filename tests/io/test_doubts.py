@@ -130,6 +130,7 @@ def test_identifiers_in_any_place(read_text, name, cells, place):
     ("name", "cells"),
     [
         *((name, DISTINCT) for name in ("lipid", "income", "COVID")),
+        ("age", np.arange(20, 60)),
         ("year", np.arange(1981, 2021)),
         ("patient", np.arange(40) % 2),
         ("sample", REPEATED),
