@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pyctrex.cli.arguments import (
     Subparsers,
     add_fdr_and_seed,
+    add_file_options,
     add_output_options,
     add_reader_options,
     count,
@@ -33,7 +34,7 @@ examples:
   pyctrex doa snapshot.npy
   pyctrex doa radar.mat:samples --dynamic-range-db 15 --plot sources.png
   pyctrex doa recording.csv --spacing 0.4 --transpose --json
-  pyctrex doa room.wav --geometry mics.csv --band 300,3500 --noise diffuse
+  pyctrex doa room.wav --geometry mics.csv --band 300,3500 --noise room
   pyctrex doa room.wav --geometry mics.csv --band 300,3500 --window 0.5
   pyctrex doa capture.sigmf-meta --geometry antennas.csv --noise quiet.sigmf-meta"""
 
@@ -49,6 +50,9 @@ _FLAGS = {
     r"pyctrex\.find_lines\(y, damped=True\)": "pyctrex lines --damped",
     r"pyctrex\.find_lines": "pyctrex lines",
     r"set dynamic_range_db": "set --dynamic-range-db",
+    r"Geometry takes gains and near_field": "see --gains and --near-field",
+    r"Geometry takes near_field": "--near-field is there",
+    r"pass its time series to estimate_wideband": "give its time series and --band",
     r"Geometry takes gains": "--gains takes them",
     r"Give Geometry the gains or the coupling matrix": "Give --gains",
     r"a LinearArray takes": "--spacing and --positions take",
@@ -83,6 +87,7 @@ def register(subparsers: Subparsers) -> None:
     )
     add_output_options(parser)
     add_reader_options(parser)
+    add_file_options(parser)
     parser.set_defaults(func=run)
 
 
@@ -151,8 +156,8 @@ def _add_data_options(group: Any) -> None:
         "--noise",
         default="white",
         metavar="MODEL",
-        help="white, unequal, diffuse, local, or a file of source-free samples or their "
-        "covariance (default: %(default)s)",
+        help="white, unequal, diffuse, local, room (with --band), or a file of source-free "
+        "samples or their covariance (default: %(default)s)",
     )
     group.add_argument(
         "--no-local", action="store_true", help="never take the noise for local unasked"

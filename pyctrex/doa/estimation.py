@@ -1,6 +1,6 @@
 """`estimate`: check the arguments, run a method, and assemble the result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +8,19 @@ from numpy.typing import ArrayLike
 
 from pyctrex._utils.checks import check_choice, check_flag
 from pyctrex._utils.inputs import warn
-from pyctrex._utils.numerics import IntArray, squared_norms
+from pyctrex._utils.numerics import FloatArray, IntArray, squared_norms
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex.doa.arrays.sensors import SensorArray, manifold_of
 from pyctrex.doa.data.noise_models import NoiseLike, check_noise
 from pyctrex.doa.data.snapshots import Covariance, check_snapshots
 from pyctrex.doa.report.assembly import Search, Sources, results_of
-from pyctrex.doa.report.diagnosis import diagnose
+from pyctrex.doa.report.diagnosis import diagnose, diagnose_room
 from pyctrex.doa.report.result import DOAResult
+from pyctrex.doa.search.fitting import Fit
 from pyctrex.doa.search.gridless import find_sources
 from pyctrex.doa.search.on_grid import select_on_grid
 from pyctrex.doa.search.problem import ArrayProblem, problems_of
+from pyctrex.doa.search.rooms import direct_sources
 from pyctrex.problem.assumptions import AssumptionWarning
 
 METHODS = ("gridless", "paper")
@@ -134,12 +136,24 @@ def locate(
     start = rng.bit_generator.state
     for cells, problem in problems:
         rng.bit_generator.state = start
-        for fit, covariance, is_degenerate in find_sources(problem, search.target, search.K, rng):
+        for fit, covariance, notes in _fits(problem, search, rng):
             sources = Sources.of_fit(fit, covariance, problem)
-            notes = list(diagnose(fit, is_degenerate, problem, search.risk))
             found = results_of(sources, notes, problem, search)
             results.update(zip(cells[fit.cells], found, strict=True))
     return [results[cell] for cell in range(len(results))]
+
+
+def _fits(
+    problem: ArrayProblem, search: Search, rng: np.random.Generator
+) -> Iterator[tuple[Fit, FloatArray, list[tuple[int, str]]]]:
+    """Yield the final fits with their sources' covariances, and what is wrong with each row."""
+    if problem.noise.name == "room":
+        room = direct_sources(problem, search.target, search.K, rng)
+        fit = problem.fitter.at(np.array([0]), room.points[None])
+        yield fit, room.covariance[None], list(diagnose_room(room, problem))
+        return
+    for found in find_sources(problem, search.target, search.K, rng):
+        yield found.fit, found.covariance, list(diagnose(found, problem, search.risk))
 
 
 def _locate_on_grid(

@@ -51,9 +51,11 @@ def estimate_wideband(
     carrier : float, default 0
         For complex (I/Q) signals, the frequency that the receiver shifted to zero. `band` is in
         the frequencies before that shift.
-    noise : {"white", "unequal", "diffuse"} or array_like, default "white"
+    noise : {"white", "unequal", "diffuse", "room"} or array_like, default "white"
         As in `estimate`, but in each narrow band. A source-free recording has shape (M, samples)
-        and the same rate. A covariance holds for all frequencies.
+        and the same rate. A covariance holds for all frequencies. Indoors, pass "room": it reports
+        only the sources that are heard directly, by their onsets, and its standard errors allow
+        for the echoes. It suits speech and other sounds that start and stop.
     dynamic_range_db, K, seed
         As in `estimate`.
 
@@ -61,6 +63,12 @@ def estimate_wideband(
     -------
     DOAResult
         Its `amplitudes` are each source's spectrum, at its `frequencies`.
+
+    Warns
+    -----
+    AssumptionWarning
+        As `estimate` does, and if the recording looks reverberant. With ``noise="room"``, if a
+        source is steady or the array so large that waves are curved.
 
     References
     ----------

@@ -158,7 +158,6 @@ def write_sigmf(path, samples, frequencies=(868e6,)):
 
 
 def test_sigmf_gives_its_frequency_and_the_advice_on_an_offset_works(tmp_path, capsys):
-    pytest.importorskip("sigmf")
     rng, line = np.random.default_rng(1), doa.Geometry(0.17 * np.arange(8), 299_792_458)
     y = 30 * line.at(868e6).steering([-20, 35]) @ circular(rng, (2, 200))
     y += 3 * circular(rng, (8, 200)) + 4

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.doa_scenes import circular
+from benchmarks.doa_scenes import circular, draw_scene
 from pyctrex import AssumptionWarning, doa
 from pyctrex._utils.inputs import quiet
 
@@ -50,6 +50,29 @@ def test_the_search_goes_on_past_a_degenerate_fit_and_says_so():
     found = np.sin(np.radians(result.angles[:, None])) / 2
     assert np.abs(found - cycles).min(axis=0).max() < 1e-3
     assert len(found) <= 6
+
+
+@pytest.mark.parametrize("distance", [40, 100, 1000])
+def test_a_curved_wave_is_told_and_the_remedy_works(distance):
+    far, near = (doa.Geometry(np.arange(64) / 2, 1, near_field=x).at(1) for x in (False, True))
+    y = 60 * near.steering(20, [distance]) + circular(np.random.default_rng(1), 64)
+    with pytest.warns(AssumptionWarning, match="not plane.*near_field"):
+        doa.estimate(y, far, seed=1)
+    assert doa.estimate(y, near, seed=1).angles == pytest.approx([20], abs=0.1)
+
+
+def test_a_pulse_given_as_one_snapshot_is_told():
+    array, envelope = doa.ULA(64), np.exp(-(np.linspace(-4, 4, 64) ** 2))
+    y = 100 * array.steering(25) * envelope + circular(np.random.default_rng(1), 64)
+    with pytest.warns(AssumptionWarning, match="pulse given as one snapshot"):
+        doa.estimate(y, array, seed=1)
+
+
+@pytest.mark.parametrize(("sensors", "layout"), [(80, "pair"), (8, "three")])
+def test_true_neighbours_are_not_taken_for_one_wave(sensors, layout):
+    rng = np.random.default_rng(1)
+    cells = [draw_scene(rng, sensors, layout, 30).y for _ in range(20)]
+    assert doa.estimate_many(cells, doa.ULA(sensors), seed=1).counts.min() > 1
 
 
 def test_real_data_on_a_one_sided_array_is_told():

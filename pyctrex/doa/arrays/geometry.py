@@ -29,7 +29,8 @@ class Geometry(Stamped):
     Parameters
     ----------
     positions : array_like of shape (M,), (M, 2) or (M, 3)
-        In metres, in the order of the data's rows. Missing coordinates are zero.
+        In metres, in the order of the data's rows. Missing coordinates are zero. A data frame is
+        read by the names of its columns, such as x, y, z or x_mm.
     speed : float
         In metres a second: about 343 for sound in air, 1,500 in water, 299,792,458 for radio.
     gains : array_like of shape (M,) or (M, M), optional
@@ -250,6 +251,10 @@ def _label(frame: Frame) -> str:
 
 
 def _check_positions(value: ArrayLike) -> FloatArray:
+    if hasattr(value, "columns"):
+        from pyctrex.io.geometry import sensor_positions
+
+        value = sensor_positions(value)
     given = as_numeric("positions", value)
     if given.ndim not in (1, 2) or given.shape[1:] > (3,) or not given.size:
         hint = " Its transpose would fit." if given.ndim == 2 and 0 < len(given) <= 3 else ""

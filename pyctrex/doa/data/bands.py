@@ -8,11 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.spatial.distance import pdist
 
 from pyctrex._utils.checks import check_real
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, IntArray, double_dtype
 from pyctrex.doa.arrays.geometry import Geometry, TunedArray
 from pyctrex.doa.arrays.sensors import real_vector
+from pyctrex.doa.data.frames import short_spectra
 from pyctrex.doa.data.noise_models import MIN_SNAPSHOTS, Noise, NoiseLike, check_noise, measured
 from pyctrex.doa.data.snapshots import (
     Covariance,
@@ -64,7 +66,10 @@ class Splitter:
         spread = np.linalg.eigvalsh(np.cov(geometry.positions.T, bias=True))[-1]
         self._dispersion = (2 * np.pi / geometry.speed) ** 2 * spread
         self._noise: Noise | Array
-        if isinstance(noise, str | Covariance | None) or np.shape(noise)[1:] == (
+        self._is_room = isinstance(noise, str) and noise == "room"
+        if self._is_room:
+            self._noise = Noise("room")
+        elif isinstance(noise, str | Covariance | None) or np.shape(noise)[1:] == (
             geometry.num_sensors,
         ):
             self._noise = check_noise(noise, geometry.num_sensors)
@@ -77,6 +82,8 @@ class Splitter:
         """Return the bands of finite (M, samples) signals, the array, noise and frequencies."""
         if self._carrier and not np.iscomplexobj(signals):
             raise ValueError("carrier is for complex (I/Q) signals, and these are real.")
+        if self._is_room:
+            return self._split_in_frames(signals)
         frequencies, spectrum, derivative, efficiency = self._transform(signals)
         edges = np.linspace(self._low, self._high, self._count_bands(len(frequencies)) + 1)
         [spectrum], exponent = normalise(spectrum[None])
@@ -100,6 +107,26 @@ class Splitter:
         data = data._replace(shifted=0 * data.shifted)
         steered = self._carrier + centres + shifts
         return data, self._array, self._noise_in(edges), steered
+
+    def _split_in_frames(self, signals: Array) -> tuple[Snapshots, TunedArray, Noise, FloatArray]:
+        """Take each frequency of a spectrogram for a band, and its frames for the snapshots."""
+        geometry, signals = self._array.geometry, signals.astype(double_dtype(signals), copy=False)
+        band, aperture = (self._low, self._high), float(pdist(geometry.positions).max())
+        exponent = np.frexp(np.abs(signals).max())[1]
+        scaled = signals * 2.0**-exponent
+        frequencies, spectra = short_spectra(scaled, self._rate, band, geometry.speed, aperture)
+        count = spectra.shape[2]
+        columns = compress(spectra[None])[0] / np.sqrt(count)
+        data = Snapshots(
+            columns,
+            shifted=0 * columns,
+            length=np.array([float(count)]),
+            is_real=np.array([False]),
+            exponent=np.array([exponent]),
+            mismatch=np.zeros((1, len(spectra))),
+            values=spectra[None],
+        )
+        return data, self._array, Noise("room"), self._carrier + frequencies
 
     def _transform(self, signals: Array) -> tuple[FloatArray, ComplexArray, ComplexArray, float]:
         """Return the band's frequencies, its spectrum, and that of the signals' derivative / 2πi.

@@ -26,9 +26,12 @@ from pyctrex.doa.data.snapshots import (
 from pyctrex.doa.stacks import diagonal
 
 NoiseLike: TypeAlias = str | Covariance | ArrayLike
-MODELS = ("white", "unequal", "diffuse", "local")
+MODELS = ("white", "unequal", "diffuse", "local", "room")
 # With fewer snapshots, a channel's noise cannot be told from its luck.
 MIN_SNAPSHOTS = 8
+# A room's echoes count as a diffuse field plus this share of white noise. Less would favour the
+# faint patterns that errors of the array spoil; simulated rooms do alike from 0.05 to 0.5.
+ROOM_LOADING = 0.2
 
 
 class Noise(NamedTuple):
@@ -45,6 +48,10 @@ def check_noise(noise: NoiseLike, num_sensors: int, allow_local: bool = False) -
     """Read the `noise` argument of a narrowband call."""
     if noise is None or isinstance(noise, str):
         name = check_choice("noise", "white" if noise is None else noise, MODELS)
+        if name == "room":
+            raise ValueError(
+                "noise='room' needs time series and a band of frequencies: use estimate_wideband."
+            )
         return Noise(name, allow_local=allow_local and name in ("white", "unequal"))
     if isinstance(noise, Covariance):
         if len(noise.R) != num_sensors:
@@ -89,6 +96,10 @@ def whitener(
         part = np.ones((1, bands, len(live), 1))
     elif noise.covariance is not None:
         part = _inverse_root(noise.covariance[:, live[:, None], live])[None]
+    elif noise.name == "room":
+        field = coherence()[:, live[:, None], live]
+        own = ROOM_LOADING * diagonal(field).mean() * np.eye(len(live))
+        part = _inverse_root(field + own)[None]
     elif noise.name == "diffuse":
         part = fit_diffuse(
             data.columns[:, :, live], data.length, coherence()[:, live[:, None], live]

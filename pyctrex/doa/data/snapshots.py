@@ -87,7 +87,7 @@ class Snapshots(NamedTuple):
     is_real: BoolArray  # (C,) up to one common phase
     exponent: IntArray  # (C,)
     mismatch: FloatArray  # (C, F) the share of a source that one steering vector may miss
-    values: ComplexArray | None  # (C, M, N) narrowband snapshots, if they are known
+    values: ComplexArray | None  # (C, M, N) narrowband snapshots, or (C, F, M, N) a room's frames
 
     @classmethod
     def of_values(cls, values: Array) -> "Snapshots":

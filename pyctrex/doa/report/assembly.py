@@ -75,12 +75,13 @@ def _spectra(fit: Fit, problem: ArrayProblem) -> tuple[Array, Array]:
     """Return wideband sources' amplitudes in each band, and their total power."""
     # At low frequencies steering vectors are nearly alike, and plain least squares explodes. So it
     # gets a ridge, and does not whiten a diffuse field, which would make it worse.
-    weights = None if problem.noise.name == "diffuse" else of_cells(problem.whitener, fit.cells)
+    is_diffuse = problem.noise.name in ("diffuse", "room")
+    weights = None if is_diffuse else of_cells(problem.whitener, fit.cells)
     atoms = multiply(problem.array.gains, problem.fitter.manifold.atoms(fit.points))
     atoms = multiply(weights, atoms / np.linalg.norm(atoms, axis=2, keepdims=True))
     columns, adjoint = multiply(weights, problem.raw.columns[fit.cells]), atoms.conj().mT
     fitted = energies(np.linalg.qr(atoms)[0].conj().mT @ columns)
-    noise = np.maximum(energies(columns) - fitted, 0) / (len(problem.live) - fit.size)
+    noise = np.maximum(energies(columns) - fitted, 0) / max(len(problem.live) - fit.size, 1)
     ratio = np.clip(fit.size * noise / np.maximum(fitted, 1e-200), 1e-12, 1)
     ridge = ratio[..., None, None] * squared_norms(adjoint)[..., None] * np.eye(fit.size)
     power = _power(np.linalg.solve(adjoint @ atoms + ridge, adjoint), columns, noise)

@@ -7,10 +7,13 @@ colon or comma are the same for all cells, so that `estimate_many` can count the
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import pdist
 from scipy.special import betainc, gammainc
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, spans, squared_norms
+from pyctrex.doa.arrays.geometry import TunedArray
 from pyctrex.doa.arrays.manifolds import LineManifold, beam_power
+from pyctrex.doa.arrays.sensors import LinearArray
 from pyctrex.doa.arrays.wavefronts import WaveManifold
 from pyctrex.doa.data.noise_models import (
     MIN_SNAPSHOTS,
@@ -21,7 +24,9 @@ from pyctrex.doa.data.noise_models import (
 )
 from pyctrex.doa.data.snapshots import independent_share
 from pyctrex.doa.search.fitting import Fit, Fitter
+from pyctrex.doa.search.gridless import Found
 from pyctrex.doa.search.problem import ArrayProblem
+from pyctrex.doa.search.rooms import DirectSources
 from pyctrex.doa.stacks import energies, multiply, of_cells
 
 # A side lobe with more than this share of the beam's power earns a warning.
@@ -30,6 +35,14 @@ TWIN_CORRELATION = 0.95
 MAX_SENSORS = 256
 # One snapshot of so many sensors shows whether their noise is correlated.
 LONG_LINE = 128
+# The level of steady noise changes by about 1.4 standard errors from frame to frame.
+MIN_CHANGE = 2.0
+# A curved wave draws a warning in a room if it matters from this far, in metres.
+TALKER_RANGE = 1.0
+# Plane waves that make up one distorted wave lie up to two beams apart, each of four grid steps.
+FAN_STEPS = 8
+# On fewer sensors, true sources are often as close as that.
+FAN_SENSORS = 16
 
 Findings = Iterator[tuple[int, str]]
 
@@ -81,25 +94,65 @@ DEGENERATE = (
     "may be reported as sources, or hide weak ones. A source that moves, is spread or is near does "
     "this, as does a tone that decays: for a time series use pyctrex.find_lines(y, damped=True)."
 )
+REVERBERANT = (
+    "The recording looks reverberant: it is not just a few plane waves in this noise. In a room, "
+    "echoes are then reported as sources, and even the strongest may be false: pass noise='room'. "
+    "Elsewhere, look for gain errors, or for sources that move or are near (Geometry takes gains "
+    "and near_field)."
+)
+DISTORTED = (
+    "Sources lie side by side with one waveform: they may be one wave that is not plane, "
+    "and then most are false. A near source does this (Geometry takes near_field), and so does a "
+    "short pulse given as one snapshot (pass its time series to estimate_wideband)."
+)
+CURVED = (
+    "The array is large for a room: the wave of a source within {:.2g} m is curved, and may be "
+    "misplaced or come as several. Geometry takes near_field for that."
+)
+STEADY = (
+    "A source is steady: it has no clear onsets, by which a room's echoes are told from sources. "
+    "It may be false or misplaced, and others may be missed. More microphones or a wider array "
+    "help. Outdoors, leave noise at its default."
+)
 BEHIND = (
     "A source seems to lie behind the flat array: its mirror image fits better, and the misfit may "
     "make false sources. To search that side, mirror the positions (for a level array, negate z)."
 )
 
 
-def diagnose(fit: Fit, is_degenerate: BoolArray, problem: ArrayProblem, risk: float) -> Findings:
+def diagnose(found: Found, problem: ArrayProblem, risk: float) -> Findings:
     """Check fits of one size against the array and the noise model."""
+    fit = found.fit
     is_misplaced = _is_beyond_endfire(fit, problem, risk)
     has_offset = _has_offset(fit, problem, risk)
     if fit.size == 0:
         is_misplaced |= _has_even_moduli(fit, problem, risk)
     yield from _each(is_misplaced, MISFIT)
     yield from _each(has_offset, OFFSET)
-    yield from _each(is_degenerate, DEGENERATE)
+    yield from _each(found.is_degenerate, DEGENERATE)
     yield from _each(_is_behind(fit, problem, risk), BEHIND)
     yield from _each(_is_coloured(fit, problem, risk) & ~is_misplaced, COLOURED)
-    if (rest := np.flatnonzero(~is_misplaced & ~has_offset)).size:
-        yield from ((rest[row], text) for row, text in _noise(fit.take(rest), problem, risk))
+    is_open, of_noise = ~is_misplaced & ~has_offset, []
+    if (rest := np.flatnonzero(is_open)).size:
+        of_noise = [(rest[row], text) for row, text in _noise(fit.take(rest), problem, risk)]
+    may_echo = any(text in (IMPERFECT, DIFFUSE, CORRELATED) for _, text in of_noise)
+    if found.is_discordant or (problem.test.is_wideband and fit.size and may_echo):
+        of_noise = [(0, REVERBERANT), *(each for each in of_noise if each[1] != IMPERFECT)]
+    yield from of_noise
+    is_open[[row for row, text in of_noise if text != IMPERFECT]] = False
+    yield from _each(is_open & _is_distorted(fit, problem, risk), DISTORTED)
+
+
+def diagnose_room(room: DirectSources, problem: ArrayProblem) -> Findings:
+    """Check that a room's sources have onsets, and that their waves may count as plane."""
+    if (room.changes < MIN_CHANGE).any():
+        yield 0, STEADY
+    assert isinstance(problem.array, TunedArray)
+    geometry = problem.array.geometry
+    # From this range on, the curvature costs the outer sensors under a quarter of a period.
+    plane = pdist(geometry.positions).max() ** 2 * problem.array.frequency / geometry.speed / 2
+    if geometry.nearest is None and plane > TALKER_RANGE and len(room.points):
+        yield 0, CURVED.format(plane)
 
 
 def _each(marked: BoolArray, message: str) -> Findings:
@@ -221,6 +274,46 @@ def _has_even_moduli(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     return np.asarray(single & is_even & (problem.noise.name == "white"))
 
 
+def _is_distorted(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
+    """Mark fits in which neighbours with one waveform seem to make up one wave that is not plane.
+
+    That is so if a source has two such neighbours, or if a curvature in their place fits better.
+    """
+    array, fitter = problem.array, problem.fitter
+    if fit.size < 2 or problem.test.is_wideband or not isinstance(array, LinearArray | TunedArray):
+        return np.zeros(len(fit.cells), bool)
+    steps = fitter.manifold.steps_between(fit.points[:, :, None], fit.points[:, None])
+    powers = squared_norms(fit.amplitudes[:, 0]) + 1e-200
+    waves = fit.amplitudes[:, 0] / np.sqrt(powers)[..., None]
+    is_alike = (steps < FAN_STEPS) & (np.abs(waves @ waves.conj().mT) ** 2 > 0.5)
+    counts = is_alike.sum(axis=2)
+    is_fan: BoolArray = (counts.max(axis=1) > 2) & (array.num_sensors >= FAN_SENSORS)
+    if (rows := np.flatnonzero((counts.max(axis=1) > 1) & ~is_fan & ~fitter.is_exact(fit))).size:
+        pairs, main = fit.take(rows), (powers * (counts > 1))[rows].argmax(axis=1)
+        point = pairs.points[np.arange(len(rows)), main, None]
+        atom, places = fitter.manifold.atoms(point), array.positions.reshape(array.num_sensors, -1)
+        bend = atom * squared_norms(places - places.mean(axis=0))[:, None]
+        wave = np.concatenate([atom, fitter.manifold.slopes(point, atom), bend], axis=3)
+        others = pairs.atoms * ~is_alike[rows, main][:, None, None]
+        span = np.concatenate([multiply(of_cells(fitter.mixing, pairs.cells), wave), others], 3)
+        gain = _evidence(pairs.rss, _left_by(span, fitter.columns[pairs.cells]), span, problem)
+        is_fan[rows] = gain > -np.log(risk) / 2  # half, as the neighbour has had the first pick
+    return is_fan
+
+
+def _left_by(span: Array, data: Array) -> FloatArray:
+    return energies(data - span @ (np.linalg.pinv(span) @ data)) + 1e-200
+
+
+def _evidence(before: FloatArray, after: FloatArray, span: Array, problem: ArrayProblem) -> Array:
+    """Return the log-likelihood ratio of two (C, F) RSS, of which `span` leaves the second.
+
+    It is that of one snapshot of one band, since the errors of an array are the same in all.
+    """
+    room = problem.test.num_sensors - span[:, 0].any(axis=1).sum(axis=1)
+    return np.asarray(room.clip(0) * np.log(before / after).mean(axis=1))
+
+
 def _is_behind(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     """Mark fits that improve if a source moves behind an array that is not quite flat."""
     fitter, manifold = problem.fitter, problem.fitter.manifold
@@ -235,11 +328,9 @@ def _is_behind(fit: Fit, problem: ArrayProblem, risk: float) -> BoolArray:
     for source, own in enumerate(np.split(slopes, fit.size, axis=3)):
         moved = np.where(np.arange(fit.size) == source, mirrored, fit.atoms)
         # With its slopes among the columns, the source may also turn a little.
-        sides = np.array([np.concatenate([x * is_strong, own], 3) for x in (fit.atoms, moved)])
-        before, behind = energies(data - sides @ (np.linalg.pinv(sides) @ data)) + 1e-200
-        # As if from one snapshot, since the errors of an array are the same in all.
-        room = problem.test.num_sensors - is_strong.sum(axis=(1, 2, 3)) - own.shape[3]
-        is_behind |= room.clip(0) * np.log(before / behind).mean(axis=1) > -np.log(risk)
+        front, back = (np.concatenate([x * is_strong, own], axis=3) for x in (fit.atoms, moved))
+        gain = _evidence(_left_by(front, data), _left_by(back, data), back, problem)
+        is_behind |= gain > -np.log(risk)
     return is_behind & ~fitter.is_exact(fit)
 
 

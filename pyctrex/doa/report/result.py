@@ -49,7 +49,7 @@ class DOAResult(Stamped):
         How many further sources were found below `dynamic_range_db`, and left out.
     notes : tuple of str
         The warnings about the data.
-    noise : {"white", "unequal", "diffuse", "measured", "local"}
+    noise : {"white", "unequal", "diffuse", "measured", "local", "room"}
     array, method, tFDR, dynamic_range_db
         The arguments of the call. A wideband result has the array at the middle of its band.
     """
@@ -125,7 +125,7 @@ class DOAResult(Stamped):
         count, data = len(self.angles), plural(self.num_snapshots, "snapshot")
         if self.frequencies is not None:
             data = f"{len(self.frequencies)} bands of {data}"
-        noise = "" if self.noise == "white" else f", {self.noise} noise"
+        noise = {"white": "", "room": ", in a room"}.get(self.noise, f", {self.noise} noise")
         lines = [
             f"{plural(count, 'source')} at target FDR {self.tFDR:g} (method {self.method!r}, "
             f"{self.array.num_sensors} sensors, {data}{noise})"

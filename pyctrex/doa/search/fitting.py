@@ -99,12 +99,13 @@ class Fitter:
         mixed = multiply(of_cells(self.mixing, cells), atoms)
         return np.asarray(mixed / _lengths(mixed))
 
-    def _slopes(self, fit: Fit) -> ComplexArray:
+    def slopes(self, cells: IntArray, points: FloatArray, atoms: ComplexArray) -> ComplexArray:
+        """Return the derivatives of the `atoms` at these points, up to multiples of the atoms."""
         if self.mixing is None:
-            return self.manifold.slopes(fit.points, fit.atoms)
-        mixing, atoms = of_cells(self.mixing, fit.cells), self.manifold.atoms(fit.points)
-        lengths = _lengths(multiply(mixing, atoms)).repeat(fit.points.shape[2], axis=-1)
-        return np.asarray(multiply(mixing, self.manifold.slopes(fit.points, atoms)) / lengths)
+            return self.manifold.slopes(points, atoms)
+        mixing, atoms = of_cells(self.mixing, cells), self.manifold.atoms(points)
+        lengths = _lengths(multiply(mixing, atoms)).repeat(points.shape[2], axis=-1)
+        return np.asarray(multiply(mixing, self.manifold.slopes(points, atoms)) / lengths)
 
     def empty(self, cells: IntArray) -> Fit:
         """Return the fits without sources."""
@@ -168,40 +169,52 @@ class Fitter:
 
     def _step(self, fit: Fit, damping: FloatArray) -> tuple[Array, Array]:
         """Return a damped move of the points, and the fall in the loss that it promises."""
-        pull, information, signal = self._derivatives(fit, 1 / fit.rss)
-        root = np.sqrt(signal)
+        pulls, information, signal = self._derivatives(fit, 1 / fit.rss)
+        pull, root = pulls.sum(axis=1), np.sqrt(signal)
         curvature = information * root[:, None] * root[..., None]
         walls = self.manifold.walls(fit.points, pull.reshape(fit.points.shape))
-        move = np.linalg.solve(_stiffened(curvature, walls, damping), pull[..., None])[..., 0]
+        move = np.linalg.solve(stiffened(curvature, walls, damping), pull[..., None])[..., 0]
         return move.reshape(fit.points.shape), np.vecdot(move, pull)
 
     def covariance(self, fit: Fit, noise: FloatArray) -> FloatArray:
         """Return the (C, k, D, k, D) covariance of the points under (C, F) noise variances."""
         _, information, signal = self._derivatives(fit, 2 / noise)
         walls = self.manifold.walls(fit.points, np.zeros_like(fit.points))
-        inverse = np.linalg.inv(_stiffened(information, walls, np.zeros(len(walls))))
+        inverse = np.linalg.inv(stiffened(information, walls, np.zeros(len(walls))))
         covariance = inverse / (signal[:, None] * signal[..., None])
         return np.asarray(covariance).reshape(*fit.points.shape, *fit.points.shape[1:])
+
+    def discord(self, fit: Fit, noise: FloatArray) -> FloatArray:
+        """Return how hard the bands pull the points apart, over what (C, F) noise variances would.
+
+        This is about 1 if the model holds: White's (1982) comparison of the information matrices.
+        """
+        pulls, information, _ = self._derivatives(fit, 2 / noise)
+        walls = self.manifold.walls(fit.points, pulls.sum(axis=1).reshape(fit.points.shape))
+        moves = np.linalg.solve(stiffened(information, walls, np.zeros(len(walls))), pulls.mT)
+        return np.asarray(
+            (pulls.mT * moves).sum(axis=(1, 2)) / (fit.size * self.manifold.dimension)
+        )
 
     def _derivatives(self, fit: Fit, weights: FloatArray) -> tuple[Array, Array, Array]:
         """Differentiate −Σ weights · rss / 2 in the points, with the amplitudes eliminated.
 
-        Returns the gradient, the Gauss–Newton matrix, and the share of its diagonal that is not
+        Returns each band's gradient, the Gauss–Newton matrix, and the share of its diagonal not
         due to noise in the amplitudes. Without that share, weak sources seen in many snapshots
         would converge slowly and seem too precise.
         """
-        slopes, repeats = self._slopes(fit), fit.points.shape[2]
+        slopes, repeats = self.slopes(fit.cells, fit.points, fit.atoms), fit.points.shape[2]
         free = slopes - fit.atoms @ (fit.inverse @ (fit.atoms.conj().mT @ slopes))
         adjoint = free.conj().mT
         leaks = adjoint @ fit.residual
         amplitudes = fit.amplitudes.repeat(repeats, axis=2)
         weighted = amplitudes * weights[..., None, None]
-        pull = np.vecdot(weighted, leaks).real.sum(axis=1)
+        pulls = np.vecdot(weighted, leaks).real
         information = ((adjoint @ free) * (weighted.conj() @ amplitudes.mT)).real.sum(axis=1)
         spread = diagonal(fit.inverse).repeat(repeats, axis=2) * weights[..., None]
         excess = (squared_norms(leaks) * spread).sum(axis=1)
         signal = 1 - excess / np.maximum(diagonal(information), 1e-200)
-        return pull, information, np.minimum(np.maximum(signal, 0.02), 1)
+        return pulls, information, np.minimum(np.maximum(signal, 0.02), 1)
 
 
 _identity = cache(np.eye)
@@ -211,7 +224,7 @@ def _lengths(vectors: ComplexArray) -> FloatArray:
     return np.sqrt(squared_norms(vectors.mT) + 1e-200)[..., None, :]
 
 
-def _stiffened(curvature: FloatArray, walls: FloatArray, damping: FloatArray) -> FloatArray:
+def stiffened(curvature: FloatArray, walls: FloatArray, damping: FloatArray) -> FloatArray:
     """Add damping to a curvature, and so much across the walls that nothing moves that way."""
     rows, size, width = walls.shape[:3]
     stiff = curvature.copy()

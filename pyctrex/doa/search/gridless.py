@@ -1,6 +1,7 @@
 """The gridless method: T-Rex's vote and calibration over a path of off-grid fits."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,24 @@ from pyctrex.selector.rank_votes import count_selected
 
 # The reported directions are within this many noise variances of their optimum.
 FINAL_TOLERANCE = 1e-5
+# Bands disagree on the directions if their `Fitter.discord` exceeds this; the free-field scenes of
+# `benchmarks.doa_arrays` stay below. It is a fault if they also lie so many grid steps apart.
+MAX_DISCORD, MAX_SCATTER = 3.0, 0.05
+
+
+class Found(NamedTuple):
+    """Final fits of one size, and what the search saw of each row."""
+
+    fit: Fit
+    covariance: FloatArray  # (C, k, D, D)
+    is_degenerate: BoolArray  # (C,) as in `SourcePath`
+    is_discordant: bool = False  # whether the bands of wideband data disagree
 
 
 def find_sources(
     problem: ArrayProblem, target: float, K: int, rng: np.random.Generator
-) -> Iterator[tuple[Fit, FloatArray, BoolArray]]:
-    """Yield the final fits, grouped by size, with each source's (C, k, D, D) covariance.
-
-    The third item marks the rows whose path met a degenerate fit.
-    """
+) -> Iterator[Found]:
+    """Yield the final fits, grouped by size."""
     fitter, test = problem.fitter, problem.test
     path = SourcePath(fitter, test, target)
     counts = count_selected(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
@@ -36,7 +46,8 @@ def find_sources(
             fit = placer.at(cells, points)
         placed = placer.refine(fit, FINAL_TOLERANCE)
         fit = placed if placer is fitter else fitter.at(cells, placed.points)
-        covariance = placer.covariance(placed, test.noise_variance(fit))
+        noise = test.noise_variance(fit)
+        covariance = placer.covariance(placed, noise)
         needless = _unresolved(fitter.manifold, fit.points, covariance)
         needless = np.where(needless < 0, problem.unconfirmed(fit, target), needless)
         if (merged := needless >= 0).any():
@@ -44,10 +55,34 @@ def find_sources(
             path.stages[size - 1].points[cells[merged]] = fit.take(merged).without(needless[merged])
         if not merged.all():
             blocks = np.einsum("ckikj->ckij", covariance[~merged])
-            yield fit.take(~merged), blocks, path.is_degenerate[cells[~merged]]
+            found = Found(fit.take(~merged), blocks, path.is_degenerate[cells[~merged]])
+            yield (
+                _widened(found, placer.discord(placed, noise)[0], fitter.manifold)
+                if test.is_wideband
+                else found
+            )
     if (cells := np.flatnonzero(counts == 0)).size:
         fit = fitter.empty(cells)
-        yield fit, fit.points[..., None] * fit.points[..., None, :], path.is_degenerate[cells]
+        yield Found(
+            fit, fit.points[..., None] * fit.points[..., None, :], path.is_degenerate[cells]
+        )
+
+
+def _widened(found: Found, discord: float, manifold: Manifold) -> Found:
+    """Let a wideband fit's errors be as large as the disagreement of its bands shows them to be.
+
+    Where that is a fault, as from echoes, the bands may all err alike, and count as one.
+    """
+    if discord <= MAX_DISCORD:
+        return found
+    points, of_one_band = (
+        found.fit.points[:, :, None],
+        found.covariance * discord * manifold.num_bands,
+    )
+    scatter = manifold.steps_between(points, points + error_axes(of_one_band)).max(axis=2)
+    if scatter.min() > MAX_SCATTER:
+        return found._replace(covariance=of_one_band, is_discordant=True)
+    return found._replace(covariance=found.covariance * discord)
 
 
 def _unresolved(manifold: Manifold, points: FloatArray, covariance: FloatArray) -> IntArray:

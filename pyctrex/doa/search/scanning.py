@@ -50,7 +50,7 @@ class Scanner:
             axis = atom - basis @ (atom.conj().mT @ basis).conj().mT
             room = freedom[rows, :, best]
             axis *= np.where(room > MIN_FREEDOM, room, np.inf)[..., None, None] ** -0.5
-            overlap = self._through_beams(fit.cells, axis)
+            overlap = self.through_beams(fit.cells, axis)
             basis, rss = np.concatenate([basis, axis], axis=3), rss * left
             outputs -= overlap * (residual.mT @ axis.conj())
             freedom = freedom - beam_power(overlap)
@@ -65,7 +65,7 @@ class Scanner:
             return self._manifold.grid[:0]
         powers, axes = np.linalg.eigh(columns @ columns.conj().mT)
         floor = 1e-4 * powers[..., -1:] + 1e-100
-        outputs = self._through_beams(
+        outputs = self.through_beams(
             np.array([0]), axes * np.sqrt(floor / (powers + floor))[:, :, None]
         )
         sharpness = -np.log(beam_power(outputs) + 1e-30).mean(axis=1)
@@ -74,13 +74,14 @@ class Scanner:
 
     def _begin(self, fit: Fit) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """Return a basis of the atoms, the unit residual's beams, and each beam's free energy."""
-        outputs = self._through_beams(fit.cells, fit.residual / np.sqrt(fit.rss)[..., None, None])
+        outputs = self.through_beams(fit.cells, fit.residual / np.sqrt(fit.rss)[..., None, None])
         basis = np.linalg.qr(fit.atoms)[0] if fit.size > 1 else fit.atoms
         if fit.size == 0:
             return basis, outputs, np.ones((*fit.rss.shape, outputs.shape[3]))
-        return basis, outputs, 1 - beam_power(self._through_beams(fit.cells, basis))
+        return basis, outputs, 1 - beam_power(self.through_beams(fit.cells, basis))
 
-    def _through_beams(self, cells: IntArray, vectors: ComplexArray) -> ComplexArray:
+    def through_beams(self, cells: IntArray, vectors: ComplexArray) -> ComplexArray:
+        """Return the (C, F, n, G) outputs of the grid's unit beams for (C, F, M, n) vectors."""
         mixing = of_cells(self._fitter.mixing, cells)
         if mixing is None:
             return self._manifold.scan(vectors)
