@@ -87,8 +87,9 @@ class Room(NamedTuple):
 def draw_room(rng, kind, talkers, voices, seconds=None, duration=2.0, simulate=responses):
     """Draw a room in which all talk at once, 1 to 2.5 m away and at least 30° apart.
 
-    `kind` is one of `ARRAYS`, or positions. `voices` is a list of speech samples, "babble" or "steady" noise.
-    Talkers differ by up to 6 dB, and each microphone's noise is 20 to 30 dB below its signal.
+    `kind` is one of `ARRAYS`, or positions. `voices` is a list of speech samples, "babble" or
+    "steady" noise. Talkers differ by up to 6 dB, and the microphones' own noise is 20 to 30 dB
+    below what they hear.
     """
     size = rng.uniform([4, 3.5, 2.5], [10, 8, 3.5])
     seconds = seconds or rng.uniform(0.2, 0.8)

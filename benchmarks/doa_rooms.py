@@ -1,8 +1,8 @@
 """Direction finding in rooms: ``python -m benchmarks.doa_rooms``.
 
-Writes book/results/doa_rooms.csv and, if pyroomacoustics is installed, doa_rooms_peer.csv, at target
-0.1. A source counts as found within 10° of azimuth, or on a line of its angle. `coverage` is the
-share of those errors within two standard errors, and `unwarned` the share of rooms with a false
+Writes book/results/doa_rooms.csv and, if pyroomacoustics is installed, doa_rooms_peer.csv, at
+target 0.1. A source counts as found within 10° of azimuth, or on a line of its angle. `coverage` is
+the share of those errors within two standard errors, and `unwarned` the share of rooms with a false
 source and no warning. The speech comes from `pyctrex.datasets.fetch_speech`.
 """
 

@@ -250,7 +250,7 @@ def _label(frame: Frame) -> str:
     return f"{label}; a flat array cannot tell its sides apart, and reports the half-space {side}"
 
 
-def _check_positions(value: ArrayLike) -> FloatArray:
+def _check_positions(value: Any) -> FloatArray:
     if hasattr(value, "columns"):
         from pyctrex.io.geometry import sensor_positions
 

@@ -35,7 +35,9 @@ def find_sources(
     """Yield the final fits, grouped by size."""
     fitter, test = problem.fitter, problem.test
     path = SourcePath(fitter, test, target)
-    counts = count_selected(path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng)
+    counts = count_selected(
+        path.p_values(), path.lengths, len(fitter.manifold.grid), target, K, rng
+    )
     for size in range(counts.max(), 0, -1):
         cells = np.flatnonzero(counts == size)
         if not cells.size:

@@ -17,7 +17,7 @@ from pyctrex.doa.search.fitting import Fitter, stiffened
 from pyctrex.doa.search.problem import ArrayProblem
 from pyctrex.doa.search.scanning import Scanner
 from pyctrex.doa.stacks import multiply
-from pyctrex.selector.rank_votes import count_sources
+from pyctrex.selector.rank_votes import count_selected
 
 # These were chosen on simulated rooms other than those that `benchmarks.doa_rooms` reports.
 # An onset that has the share ρ of its power along a direction scores −log(1 − PURITY · ρ) there:
@@ -70,7 +70,7 @@ def direct_sources(
         totals = backing.sum(axis=0)
     # As on the path of fits, a source counts if a later one does.
     p = np.minimum.accumulate(np.array([p_values[::-1]]), axis=1)[:, ::-1]
-    [count] = count_sources(p, np.array([len(picks)]), len(grid), target, K, rng)
+    [count] = count_selected(p, np.array([len(picks)]), len(grid), target, K, rng)
     if not count:
         return DirectSources(grid[:0], np.empty((0, *[grid.shape[1]] * 2)), np.empty(0))
     fits = shares[:, picks[:count]]
