@@ -146,7 +146,7 @@ class _Evidence:
                     dependent = structure.dependent_rows()
                 if dependent or rows.series is not None:
                     redundancy = structure.redundancy
-                shared = None if dependent else structure.shared_factors()
+                shared = None if dependent else structure.shared_factors(rows.series is not None)
         if repeats := self._repeats():
             groups, dependent = repeats[0], dependent or repeats[1]
         yield "scale", unequal if rows.weights is None and not rows.automatic else None

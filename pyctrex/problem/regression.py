@@ -210,7 +210,7 @@ def _whiten(problem: Problem, source: CheckedX, options: Preparation) -> Problem
     estimator = NoiseEstimator(
         problem.columns, rows, row_map, y, problem.complex_columns, options.shrinks
     )
-    whitener = estimator.estimate(rows.recording)
+    whitener = estimator.estimate(rows.recording)[0]
     if not (len(whitener.reflections) or whitener.offset_variance):
         return problem
     source = source._replace(rows=replace(rows, whitener=whitener))

@@ -91,9 +91,16 @@ class RowStructure:
         size = float(np.quantile(nearest, 0.75))
         return size * (size > chance_correlation(dimension, len(rows), self._complex))
 
-    def shared_factors(self) -> str | None:
-        """Any other structure that most pairs of columns share."""
+    def shared_factors(self, whitened: bool) -> str | None:
+        """Any other structure that most pairs of columns share.
+
+        Whitening the noise allows for a spectrum that they share. So then a factor must stand out
+        from Marchenko and Pastur's largest eigenvalue for the rows that the columns are worth.
+        """
         if self.redundancy < _SHARED:
+            return None
+        edge = (1 + np.sqrt(len(self._gram) * self.redundancy / self._dimension)) ** 2
+        if whitened and np.linalg.eigvalsh(self._gram)[-1] < _SHARED * edge:
             return None
         return (
             "Shared structure: two columns typically have a correlation of "

@@ -68,8 +68,8 @@ class NoiseEstimator:
         self._usable = np.delete(np.arange(columns.count), columns.statistics.blank)
         self._kappa = 1.0 if y.dtype.kind == "c" else 0.5
 
-    def estimate(self, recording: Array | None) -> Whitener:
-        """Return the whitener. A signal-free ``recording`` stands in for the residuals."""
+    def estimate(self, recording: Array | None) -> tuple[Whitener, Array]:
+        """Return the whitener and the fit's residual, for which a ``recording`` may stand in."""
         none, y = np.empty(0, np.intp), self._y
         fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0)
         if recording is not None:
@@ -79,22 +79,23 @@ class NoiseEstimator:
         if len(starts[1].reflections) <= 1:
             del starts[0]
         ends = [self._take_turns(whitener, fit) for whitener in starts]
-        return max(ends, key=lambda end: end[0])[1]
+        whitener, fit = max(ends, key=lambda end: end[1].score)
+        return whitener, fit.residual
 
-    def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[float, Whitener]:
+    def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
         for _ in range(_TURNS):
             fit, before = self._fit(whitener, fit), fit
             if not fit.level:  # an exact fit leaves no noise to remove
-                return np.inf, Whitener(self._groups, np.empty(0))
+                return Whitener(self._groups, np.empty(0)), fit._replace(score=np.inf)
             whitener = self._from_series(fit.residual + fit.shrinkage)
             if fit.score < before.score + 1:
                 break
-        return fit.score, whitener
+        return whitener, fit
 
     def _from_series(self, series: Array) -> Whitener:
         return self._with_offsets(fit_autoregression(series, self._runs, self._complex), series)
 
-    def _from_recording(self, recording: Array, fit: _Fit) -> Whitener:
+    def _from_recording(self, recording: Array, fit: _Fit) -> tuple[Whitener, Array]:
         takes = np.arange(recording.size) // recording.shape[1]
         series = noise = recording.ravel()
         for _ in range(3):
@@ -106,7 +107,7 @@ class NoiseEstimator:
             level = np.sqrt(squared(Whitener(takes, reflections).apply(noise[None])).mean())
             extra = [np.resize(fit.shrinkage, recording.shape[1])] * len(recording)
             series = noise + np.concatenate(extra) * (level / fit.level)
-        return whitener
+        return whitener, fit.residual
 
     def _with_offsets(self, reflections: Array, series: Array) -> Whitener:
         """Add the variance of the groups' offsets, by maximum likelihood.

@@ -12,6 +12,7 @@ from pyctrex.problem.serial import NoiseEstimator
 
 _HARMFUL = 1.15  # a variance this many times too large makes a z-score of 4 three times as likely
 _ERRORS = 3.0  # standard errors by which an inflation must be above 1
+_TYPICAL = 15  # columns whose median stands for the null ones
 _STRETCHES = 16  # of time, within which the noise may be correlated in any way
 
 
@@ -23,11 +24,6 @@ def _periodograms(vectors: Array, groups: IntArray) -> FloatArray:
     return squared(fft.fft(padded))
 
 
-def _within(vectors: Array, groups: IntArray) -> Array:
-    means = group_matrix(groups, np.bincount(groups) ** -0.5)
-    return np.asarray(vectors - vectors @ means @ means.T)
-
-
 def _is_sorted(values: FloatArray) -> bool:
     """Tell whether values only rise or fall, and not smoothly, as a trend in time would."""
     steps = np.diff(values)
@@ -36,16 +32,18 @@ def _is_sorted(values: FloatArray) -> bool:
 
 
 def is_serial(vector: Array, groups: IntArray) -> bool:
-    """Tell whether the signs of a vector are correlated at some lag. Outliers cannot fake that.
+    """Tell whether a vector is correlated with itself at some lag.
 
-    Lag l gets the share 6 / (πl)² of the chance of a false alarm.
+    Lag l gets the share 6 / (πl)² of the chance of a false alarm. Outliers are clipped.
     """
-    signs = np.sign(vector * (np.abs(vector) > 1e-9 * np.abs(vector).max()))
+    sizes = np.abs(vector)
+    clipped = np.sign(vector) * np.minimum(sizes, 2 * np.median(sizes))
+    clipped = unit_rows(clipped[None], center=True).rows
     lags = np.arange(1, np.bincount(groups).max())
-    correlations = fft.ifft(_periodograms(signs[None] - signs.mean(), groups)[0])[lags]
-    kappa = 1 / (1 + abs(np.mean(signs**2)) ** 2)  # ½ for real signs, 1 for circular ones
+    correlations = fft.ifft(_periodograms(clipped, groups)[0])[lags]
+    kappa = 1 / (1 + abs(np.sum(clipped**2)) ** 2)  # ½ for real numbers, 1 for circular ones
     bars = np.log((np.pi * lags) ** 2 / (6 * CHANCE))
-    return bool((kappa * len(signs) * squared(correlations) > bars).any())
+    return bool((kappa * len(vector) * squared(correlations) > bars).any())
 
 
 def serial_inflation(problem: Problem, residual: Array, suspects: IntArray) -> float:
@@ -54,29 +52,35 @@ def serial_inflation(problem: Problem, residual: Array, suspects: IntArray) -> f
     The result is 1 unless it is harmful. The residual has an entry for each of the user's rows.
     """
     rows, n, groups = problem.rows, len(residual), problem.rows.labels
-    if not is_serial(residual if rows.groups is None else _within(residual, groups), groups):
+    row_map = problem.row_map or RowMap(n, rows.kept)
+
+    def own(vectors: Array) -> Array:
+        """Take off what a group shares, which is allowed for."""
+        if rows.groups is None:
+            return vectors
+        means = group_matrix(groups, np.bincount(groups) ** -0.5)
+        return np.asarray(vectors - vectors @ means @ means.T)
+
+    y = row_map.lift(problem.y[None])[0]
+    if not (is_serial(own(residual), groups) or is_serial(own(y), groups)):
+        return 1.0
+    # The selection may have soaked up the noise, or left signals out, so fit both afresh.
+    whitener, residual = NoiseEstimator(
+        problem.columns, rows, row_map, problem.y, problem.complex_columns, shrinks=False
+    ).estimate(None)
+    if not is_serial(own(residual), groups):
         return 1.0
     # Sorting makes the true columns smooth, and any curvature of their effects, but not the others.
     given = np.vstack([problem.response, problem.storage.gather(suspects)])[:, rows.kept]
-    in_order, *by_column = map(_is_sorted, given.real)
+    by_y, *by_column = map(_is_sorted, given.real)
     suspects = suspects[np.logical_not(by_column)]
-    in_order |= not len(suspects)
-    row_map = problem.row_map or RowMap(n, rows.kept)
-    columns = row_map.lift(
-        problem.columns.gather(problem.sample(_STRETCHES) if in_order else suspects)
-    )
-    # What a group shares is allowed for.
-    periodograms = _periodograms(
-        columns if rows.groups is None else _within(columns, groups), groups
-    )
-    # The selection may have soaked up the noise, or left signals out, so fit both afresh.
-    estimator = NoiseEstimator(
-        problem.columns, rows, row_map, problem.y, problem.complex_columns, shrinks=False
-    )
-    spectrum = 1 / squared(fft.fft(estimator.estimate(None).taps, periodograms.shape[1]))
+    typical = by_y or not len(suspects)
+    columns = problem.columns.gather(problem.sample(_TYPICAL) if typical else suspects)
+    periodograms = _periodograms(own(row_map.lift(columns)), groups)
+    spectrum = 1 / squared(fft.fft(whitener.taps, periodograms.shape[1]))
     spectrum /= spectrum.mean()
     inflations = periodograms @ spectrum / len(spectrum)
-    inflation = np.median(inflations) if in_order else inflations.mean()
+    inflation = np.median(inflations) if typical else inflations.mean()
     error = np.sqrt(2 * spectrum.var() / (n * len(inflations)))  # if the columns were white
     return float(inflation) if inflation > max(_HARMFUL, 1 + _ERRORS * error) else 1.0
 

@@ -86,6 +86,22 @@ def test_the_order_within_groups_calls_for_serial_noise(make_data):
     assert "noise='serial'" in note
 
 
+def test_shared_outliers_and_one_duplicate_are_no_dependence(make_data):
+    for seed in range(6):
+        X, y = make_data(2000, 200, 0, rho=0.8, seed=seed)
+        X = np.exp(X)
+        assert causes(X, y + X[:, :5].sum(axis=1) / 3) == ["Correlated columns"]
+    X, y = make_data(100, 81, is_complex=True, rho=0.8)
+    X[:, 80] = X[:, 5]
+    assert causes(X, y) == ["Correlated columns"]
+
+
+def test_unequal_rows_show_among_few_columns(make_data):
+    X, y = make_data(200, 6, 1)
+    scales = np.geomspace(1, 30, 200)
+    assert causes(X * scales[:, None], y * scales) == ["Rows of unequal scale"]
+
+
 def test_sorted_rows_and_smooth_columns_are_no_dependence(make_data):
     X, y = make_data(200, 30, 1, 0.5)
     for order in np.argsort(y), np.argsort(X[:, 0]):

@@ -15,7 +15,7 @@ from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.row_map import RowMap
 from pyctrex._engine.predictors.whitener import Whitener
 from pyctrex._utils.numerics import squared_norms, unit_rows
-from pyctrex.problem.opening import open_problem
+from pyctrex.problem.opening import open_problem, open_source
 from pyctrex.problem.rows import RowArguments
 from pyctrex.selector.dummies.tall import triangular_factor
 from pyctrex.selector.options import Options
@@ -229,6 +229,50 @@ def test_automatic_weights_undo_the_scales_of_the_rows(make_data, is_complex):
     assert problem.shaped_by is None
     _, dummies = columns_and_dummies(X * scales[:, None], y, "permuted", sample_weight="auto")
     assert squared_norms(dummies.T).max() < 4 * np.median(squared_norms(dummies.T))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.random((1000, 100)) < 0.005,
+        lambda rng: rng.random((400, 100)) < rng.uniform(0, 0.2, (400, 1)),
+        lambda rng: rng.normal(size=(200, 1)),
+        lambda rng: rng.normal(size=(200, 3)) @ [[1, 1, 1], [0, 1, 0], [0, 0, 1]],
+        lambda rng: rng.normal(size=(150, 300)) + rng.normal(size=(150, 1)),
+        lambda rng: rng.standard_t(3, (150, 300)),
+    ],
+    ids=["rare", "rows of unequal load", "one column", "three", "a factor", "heavy tails"],
+)
+def test_automatic_weights_stay_at_one_unless_the_rows_differ_in_scale(draw):
+    for seed in range(3):
+        X = draw(np.random.default_rng(seed))
+        assert open_source(X, True, RowArguments(sample_weight="auto")).rows.weights is None
+
+
+@pytest.mark.parametrize("complex_Z", [False, True])
+def test_permuted_dummies_are_shuffled_after_the_covariates_are_removed(make_data, complex_Z):
+    X, y = make_data(120, 100, 4)
+    Z = make_data(120, 2, is_complex=complex_Z, seed=1)[0]
+    X = X + 3 * Z.real @ make_data(2, 100)[0]
+    Z = np.hstack([Z, Z.conj()])  # a complex basis, which spans the real parts
+    X[:, 7] += 1e7
+    options, rows = Options(dummy_type="permuted"), RowArguments(Z, np.arange(120) % 7)
+    problem = open_problem(X, y, options, unit_sd=True, rows=rows)
+    design = make_augmentation(problem, options, np.random.default_rng(0)).augment(1, 100)
+    (columns,) = design.dummies._matrices
+    dummies = columns.gather(np.arange(100))
+    assert_allclose(columns.products(dummies[:3]), dummies[:3].conj() @ dummies.T, atol=1e-6)
+    own = problem.columns.gather(np.arange(100))
+    assert np.linalg.norm(dummies, 2) < 1.25 * np.linalg.norm(own, 2)  # no factor is left in them
+
+
+def test_the_coordinates_that_covariates_leave_do_not_depend_on_rounding(make_data):
+    X, Z = make_data(90, 5)[0], np.eye(3)[np.arange(90) // 30].T  # the first rows are alike
+    first, second = (
+        RowMap(90, np.arange(90), covariates=own, intercept=True).apply(X.T)
+        for own in (Z, Z[::-1] + 1e-15 * make_data(3, 90)[0])
+    )
+    assert_allclose(first, second, atol=1e-10)
 
 
 def test_the_factor_of_a_tall_X_takes_weights_and_covariates(study):
