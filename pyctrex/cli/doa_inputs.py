@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from pyctrex import doa
-from pyctrex._utils.inputs import as_numeric
+from pyctrex._utils.inputs import as_numeric, quiet, warn
 from pyctrex._utils.numerics import Array
 from pyctrex.cli.arguments import reader_options
 from pyctrex.doa.data.noise_models import MODELS, NoiseLike
+from pyctrex.io.errors import DataFileError
+from pyctrex.io.geometry import names_a_unit, sensor_positions
 from pyctrex.io.reader import checked
 from pyctrex.io.reading import ReadOptions
 from pyctrex.io.recordings import Recording, is_recording, read_recording
@@ -18,6 +21,8 @@ from pyctrex.io.source import locate, read_unchecked
 from pyctrex.io.table import Table, narrow, position
 
 SPEEDS = {"sound": 343.0, "SigMF": 299_792_458.0}
+# Arrays keep their neighbours within about a wavelength; centimetres as metres put them at tens.
+_FARTHEST_NEIGHBOURS = 4
 
 
 class Inputs:
@@ -37,10 +42,15 @@ class Inputs:
         self._dropped: set[str] = set()
         self._named: set[str] = set()
         self.tables: list[Table] = []
+        for name, value in vars(args).items():
+            role = name.partition("_")[0]
+            if role in ("geometry", "gains") and value is not None and getattr(args, role) is None:
+                raise ValueError(f"--{name.replace('_', '-')} needs --{role}")
         y, recording = self._samples(args.file)
+        self._channels, self._has_unit = len(y), args.geometry_unit is not None
         if recording is not None:
             self._adopt(recording)
-        positions = args.positions if args.geometry is None else self._table(args.geometry)
+        positions = args.positions if args.geometry is None else self._positions()
         self._sensors = self._count_sensors(y, positions, recording is None)
         if outside := [channel for channel in args.exclude if channel >= self._sensors]:
             raise ValueError(f"--exclude {outside[0]}: channels count from 0 to {len(y) - 1}")
@@ -51,10 +61,32 @@ class Inputs:
         for name in self._named - self._dropped:
             position(self.tables[0], name)  # raises, and lists the columns
 
-    def _load(self, source: str, table: Table | None = None) -> Table:
-        """Read a table, less those columns of ``--drop`` that it has; numbers are FILE's only."""
-        if table is None:
-            table = read_unchecked(source, self._options)
+    def _read(self, source: str, role: str) -> Table:
+        """Read a table by the options of its own role, or by FILE's if it shows FILE's layout."""
+        if not role:
+            return read_unchecked(source, self._options)
+        header, skip = (getattr(self._args, f"{role}_{name}") for name in ("header", "skip_rows"))
+        own = replace(self._options, header=header, skip_rows=skip or 0, skip_footer=0, role=role)
+        alike = replace(own, header=self._options.header, skip_rows=self._options.skip_rows)
+        if header is None and skip is None and alike != own:
+            first, second = (self._if_fitting(source, options) for options in (own, alike))
+            if second is not None and second.header and second.header == self.tables[0].header:
+                own = alike
+            elif second is not None and first is None:
+                own, flags = alike, alike.worded("--header and --skip-rows")
+                warn(f"{source} fits only if its top is read as that of FILE is; see {flags}")
+        return read_unchecked(source, own)
+
+    def _if_fitting(self, source: str, options: ReadOptions) -> Table | None:
+        """Return a table if these options give it as many sensors as FILE has."""
+        with suppress(DataFileError), quiet():
+            table = read_unchecked(source, options)
+            is_turned = options.role == "noise" and self._args.transpose
+            return table if is_turned or len(table) == self._channels else None
+        return None
+
+    def _narrowed(self, source: str, table: Table) -> Table:
+        """Leave out those columns of ``--drop`` that a table has; numbers are for samples only."""
         unwanted = []
         for entry in self._args.drop:
             names = [name.strip() for name in entry.split(",")]
@@ -67,18 +99,23 @@ class Inputs:
                         unwanted.append(position(table, name))
                         self._dropped.add(name)
         notes = [f"column {table.columns[j]!r} was left out" for j in unwanted]
-        table = checked(narrow(replace(table, notes=(*table.notes, *notes)), drop=unwanted))
-        self.tables.append(table)
-        return table
+        return narrow(replace(table, notes=(*table.notes, *notes)), drop=unwanted)
 
-    def _table(self, source: str) -> Array:
-        values = as_numeric(source, self._load(source))
-        return values[:, 0] if values.shape[1:] == (1,) else values
+    def _load(self, source: str, table: Table) -> Array:
+        self.tables.append(checked(self._narrowed(source, table)))
+        return as_numeric(source, self.tables[-1])
 
-    def _samples(self, source: str) -> tuple[Array, Recording | None]:
+    def _positions(self) -> Array:
+        args = self._args
+        table = self._narrowed(args.geometry, self._read(args.geometry, "geometry"))
+        self._has_unit |= names_a_unit(table)
+        self.tables.append(sensor_positions(table, args.geometry_columns, args.geometry_unit))
+        return np.asarray(self.tables[-1])
+
+    def _samples(self, source: str, role: str = "") -> tuple[Array, Recording | None]:
         """Return a file's samples with the sensors on axis 0, and the recording if it is one."""
         if not is_recording(locate(source)[0]):
-            y = as_numeric(source, self._load(source))
+            y = self._load(source, self._read(source, role))
             y = y.T if self._args.transpose else y
             return (y.ravel() if y.ndim == 2 and 1 in y.shape else y), None
         recording = read_recording(source, max_bytes=self._options.max_bytes)
@@ -88,7 +125,7 @@ class Inputs:
         table = Table(recording.samples.T, source, notes=(", ".join(facts),))
         if source != self._args.file and self._args.rate not in (None, recording.rate):
             raise ValueError(f"{source} does not have the {self._args.rate:g} samples a second")
-        return self._load(source, table).to_numpy().T, recording
+        return self._load(source, table).T, recording
 
     def _adopt(self, recording: Recording) -> None:
         args = self._args
@@ -119,8 +156,6 @@ class Inputs:
         if y.ndim in (1, 2) and len(y) >= 2 and not counts - {len(y)}:
             return len(y)
         wanted = max(counts, default="two or more")
-        if args.geometry is not None and self.tables[-1].shape[1:] == y.shape[:1]:
-            raise ValueError(f"{args.geometry} has a column for each sensor, and needs a row")
         if not is_table:
             hint = "; --drop leaves out channels, counted from 0" * (
                 len(y) > max(counts, default=2)
@@ -163,23 +198,31 @@ class Inputs:
         if args.band is None and args.frequency is None:
             raise ValueError("--geometry needs --frequency or --band, in hertz")
         if args.gains is not None:
-            gains = np.squeeze(self._table(args.gains))
+            gains = np.squeeze(self._load(args.gains, self._read(args.gains, "gains")))
             if set(gains.shape) != {self._sensors}:
                 raise ValueError(
                     f"{args.gains} must hold a gain for each of {self._sensors} sensors"
                 )
             gains = gains[np.ix_(*[self._kept] * gains.ndim)]
         near_field = args.near_field or False
-        return doa.Geometry(
+        array = doa.Geometry(
             np.array(positions)[self._kept], args.speed, gains=gains, near_field=near_field
         )
+        neighbours = np.median(np.sort(cdist(array.positions, array.positions))[:, 1])
+        apart = neighbours * np.mean(args.band or args.frequency) / args.speed
+        if not self._has_unit and apart > _FARTHEST_NEIGHBOURS:
+            warn(
+                f"{args.geometry} was read in metres, which puts neighbouring sensors {apart:.0f} "
+                "wavelengths apart; give its unit with --geometry-unit"
+            )
+        return array
 
     def _noise(self) -> NoiseLike:
         source: str = self._args.noise
         if source in MODELS:
             return source
         try:
-            values, _ = self._samples(source)
+            values, _ = self._samples(source, "noise")
         except FileNotFoundError:
             raise ValueError(f"--noise {source}: give {', '.join(MODELS)} or a file") from None
         if values.ndim != 2 or len(values) != self._sensors:

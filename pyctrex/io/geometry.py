@@ -67,7 +67,8 @@ def sensor_positions(
         require_finite("positions", numbers := as_numeric("positions", table))
         table = Table(numbers, "positions", tuple(map(str, table.columns)))
     notes, doubts = list(table.notes), list[str]()
-    if table.shape[1:] > (3,) and len(table) <= 3 and (table.row_names or not table.header):
+    is_wide = table.shape[1:] > (3,) and len(table) <= 3 and not table.header
+    if is_wide or [_parse(name).axis for name in (table.row_names or ())[:2]] == [0, 1]:
         raise DataFileError(f"{table.source} has a column for each sensor, and needs a row")
     if columns is None:
         axes, order = _find_axes(table, doubts), _find_order(table, doubts)
@@ -113,7 +114,7 @@ def _find_axes(table: Table, doubts: list[str]) -> dict[int, int]:
         axes |= {axis: found[0]} if found else {}
     rest = [j for j in range(len(names)) if j not in axes.values() and _numbering(table, j) is None]
     if not axes:
-        if len(rest) < len(names) < 4 and not table.header:
+        if len(rest) < len(names) < 4 and 0 not in rest and not _names_sensors(table.columns[0]):
             doubts.append(f"the first column was taken for sensor numbers; if not, {_NAME_THEM}")
         axes = dict(enumerate(rest))
     elif len(axes) < 3 and (lost := [table.columns[j] for j in rest if not table.is_text(j)]):
@@ -127,13 +128,17 @@ def _find_axes(table: Table, doubts: list[str]) -> dict[int, int]:
     return axes
 
 
+def _names_sensors(name: str) -> bool:
+    return bool(re.fullmatch(f"({_SENSOR})+", "".join(_WORD.findall(name)).lower()[:40]))
+
+
 def _numbering(table: Table, j: int) -> Array | None:
     """Return a column if it holds the sensors' numbers, by its name or by counting the rows."""
     name, values = table.columns[j], np.asarray(table).reshape(len(table), -1).real
-    cells, words = values[:, j], "".join(_WORD.findall(name)).lower()
+    cells = values[:, j]
     if values.shape[1] < 2 or _parse(name).axis is not None or (cells % 1).any():
         return None
-    if re.fullmatch(f"({_SENSOR})+", words[:40]):
+    if _names_sensors(name):
         return cells
     counts = cells.min() in (0, 1) and (np.diff(np.sort(cells)) == 1).all()
     # Whole metres along x are a line, if the other coordinates are constant.
