@@ -17,10 +17,10 @@ _STRETCHES = 16  # of time, within which the noise may be correlated in any way
 
 
 def _periodograms(vectors: Array, groups: IntArray) -> FloatArray:
-    """Return periodograms with mean 1. Each group is followed by as many zeros as it has rows."""
+    """Return the squared Fourier transforms, with as many zeros after a group as it has rows."""
     rows, ages = time_order(groups)
     padded = np.zeros((len(vectors), fft.next_fast_len(2 * len(groups))), vectors.dtype)
-    padded[:, 2 * np.arange(len(groups)) - ages] = unit_rows(vectors, center=False).rows[:, rows]
+    padded[:, 2 * np.arange(len(groups)) - ages] = vectors[:, rows]
     return squared(fft.fft(padded))
 
 
@@ -79,7 +79,7 @@ def serial_inflation(problem: Problem, residual: Array, suspects: IntArray) -> f
     periodograms = _periodograms(own(row_map.lift(columns)), groups)
     spectrum = 1 / squared(fft.fft(whitener.taps, periodograms.shape[1]))
     spectrum /= spectrum.mean()
-    inflations = periodograms @ spectrum / len(spectrum)
+    inflations = 1 + periodograms @ (spectrum - 1) / len(spectrum)
     inflation = np.median(inflations) if typical else inflations.mean()
     error = np.sqrt(2 * spectrum.var() / (n * len(inflations)))  # if the columns were white
     return float(inflation) if inflation > max(_HARMFUL, 1 + _ERRORS * error) else 1.0
