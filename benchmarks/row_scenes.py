@@ -82,6 +82,23 @@ def confounded(rng: Rng, is_complex: bool) -> Study:
     return Study(np.hstack([X, z]), y, support, {"X": X, "y": y, "covariates": z})
 
 
+def rare_calm(rng: Rng, is_complex: bool) -> Study:
+    X = _phases(rng, rng.random((1000, 100)) < 0.005, is_complex)
+    y = 3 * X[:, :5].sum(axis=1) + gaussian(rng, (1000,), is_complex)
+    return _study(X, y, 5, sample_weight="auto", dummy_type="permuted")
+
+
+def scaled_calm(rng: Rng, is_complex: bool) -> Study:
+    X = gaussian(rng, (150, 200), is_complex) * np.sqrt(5 / rng.chisquare(5, (150, 1)))
+    return _study(X, _at_snr(rng, X, 8, 2), 8, sample_weight="auto")
+
+
+def visits_calm(rng: Rng, is_complex: bool) -> Study:
+    subject = rng.permutation(200) // 2
+    X = gaussian(rng, (100, 200), is_complex)[subject]
+    return _study(X, _at_snr(rng, X, 4, 1), 4, row_groups=subject)
+
+
 # Each scene, with the remedy that a warning about it must name.
 SCENES: dict[str, tuple[Callable[[Rng, bool], Study], str]] = {
     "rare columns, few cases, no signal": (rare_cases, "permuted"),
@@ -92,4 +109,10 @@ SCENES: dict[str, tuple[Callable[[Rng, bool], Study], str]] = {
     "rows of t(3) scale": (scaled, "sample_weight"),
     "50 covariates regressed out": (regressed_out, "as covariates"),
     "a confounder among the columns": (confounded, "as covariates"),
+}
+# X has the trouble and the noise does not, so the remedy is not needed. It must do no harm.
+NEEDLESS = {
+    "needless: rare columns, both remedies": (rare_calm, "permuted"),
+    "needless: X of unequal scale": (scaled_calm, "sample_weight"),
+    "needless: two visits": (visits_calm, "row_groups"),
 }

@@ -19,6 +19,7 @@ from pyctrex.datasets.simulated import gaussian
 from pyctrex.studies import monte_carlo, write_table
 
 TARGET = 0.1
+ROW_SCENES = row_scenes.SCENES | row_scenes.NEEDLESS
 _MEASURED = ("HIV", "riboflavin", "genotypes")
 DESIGNS = [*scenes.SCENES][:12] + [name for name in scenes.SCENES if name.startswith(_MEASURED)]
 
@@ -31,7 +32,7 @@ def _scores(result: px.TRexResult, support: IntArray, prefix: str = "") -> dict[
 
 def remedy(rng: np.random.Generator, scene: str, is_complex: bool) -> dict[str, float]:
     """Select as a user might, and then as the warning advises."""
-    make, advice = row_scenes.SCENES[scene]
+    make, advice = ROW_SCENES[scene]
     X, y, support, fitting = make(rng, is_complex)
     with warnings.catch_warnings(action="ignore"):
         plain = px.trex(X, y, TARGET, seed=rng, verbose=False)
@@ -76,7 +77,7 @@ def audited(rng: np.random.Generator, scene: str) -> dict[str, float]:
 def main() -> None:
     """Run the chosen parts, and write their tables to book/results/."""
     parts = {
-        "remedies": (remedy, {"scene": [*row_scenes.SCENES], "is_complex": [False, True]}),
+        "remedies": (remedy, {"scene": [*ROW_SCENES], "is_complex": [False, True]}),
         "warnings": (warning, {"scene": [*INDEPENDENT, *DESIGNS]}),
         "audits": (audited, {"scene": DESIGNS}),
     }
