@@ -41,6 +41,7 @@ def test_correlated_columns_fail_and_signals_mends_it():
     assert result.fdr[0] - 2 * result.fdr_se[0] > 0.2
     assert result.fdr[1] < 0.2
     assert "find_signals" in result.advice
+    assert result.table[2]["tpr"] > result.tpr[1]  # sets hold signals that no column names
     assert pickle.loads(pickle.dumps(result)).table == result.table
     ax = result.plot(Figure().add_subplot())
     assert [bar.get_height() for bar in ax.patches[:2]] == result.fdr.tolist()
@@ -126,6 +127,24 @@ def test_planted_responses_have_the_strength_that_the_weighted_fit_shows(make_da
     left = np.linalg.norm(opened(planted).refit(support).residual) ** 2
     assert len(support) == 4
     assert [planter.snr, 1 / left - 1] == pytest.approx([4, planter.snr], rel=0.15)
+
+
+def test_planted_responses_have_the_fitted_sizes_with_random_signs_and_fresh_noise(make_data):
+    X, noise = make_data(200, 30, 0, sigma=0.1)
+    y = X[:, :2] @ [3, 1] + noise
+    opened = open_problem(X, y, Options(), unit_sd=True)
+    planter, rng = (
+        fit_planter(opened, 1.0 * (np.arange(30) < 2), None, None),
+        np.random.default_rng(0),
+    )
+    fits = [
+        open_problem(X, own, Options(), unit_sd=True).refit(true)
+        for own, true in (planter.draw(rng) for _ in range(12))
+    ]
+    ratios = np.array([fit.coef[0] / fit.coef[1] for fit in fits])
+    assert np.median(np.abs(ratios)) == pytest.approx(3, rel=0.2)
+    assert {*np.sign(ratios)} == {-1, 1}
+    assert abs(fits[0].residual @ fits[1].residual) < 0.4 * fits[0].residual @ fits[0].residual
 
 
 def test_dependent_rows_are_not_passed_in_silence():
