@@ -147,6 +147,14 @@ def test_planted_responses_have_the_fitted_sizes_with_random_signs_and_fresh_noi
     assert abs(fits[0].residual @ fits[1].residual) < 0.4 * fits[0].residual @ fits[0].residual
 
 
+def test_the_strength_allows_for_what_the_fit_takes_from_the_noise(make_data):
+    X, y = make_data(25, 8, 8, sigma=0.1)
+    opened = open_problem(X, y, Options(), unit_sd=True)
+    noise_variance = np.linalg.lstsq(np.c_[X, np.ones(25)], y)[1][0] / (25 - 9)
+    snr = fit_planter(opened, np.ones(8), None, None).snr
+    assert snr == pytest.approx(y.var(ddof=1) / noise_variance - 1)
+
+
 def test_dependent_rows_are_not_passed_in_silence():
     X, y, _, _ = row_scenes.SCENES["four visits"][0](np.random.default_rng(0), False)
     with pytest.warns(px.AssumptionWarning, match="row_groups"):
