@@ -19,6 +19,7 @@ parts:
   - caption: Case studies
     chapters:
       - file: amplifier
+      - file: gps
       - file: genes
       - file: recordings
       - file: regression
