@@ -21,7 +21,7 @@ from benchmarks import RESULTS, row_scenes, signals_susie
 from benchmarks.scenes import SCENES
 from pyctrex import studies
 from pyctrex._utils.numerics import Array, IntArray
-from pyctrex.signals import api
+from pyctrex.signals import api, discoveries
 
 TARGETS = (0.05, 0.1, 0.2)
 ROW_SCENES = {
@@ -53,13 +53,15 @@ def draw(name: str, trial: int) -> tuple[dict, IntArray]:
 
 
 def run_signals(arguments: dict, trial: int) -> Iterator[Outcome]:
-    """Sample once, and draw the conclusions at every target."""
+    """Sample once, for a target of 0.1, and draw the conclusions at every target."""
     with mock.patch.object(api, "conclude", wraps=api.conclude) as conclude:
         start = time.process_time()
-        timed = pyctrex.find_signals(**arguments, tFDR=0.1, seed=trial, verbose=False)
+        pyctrex.find_signals(**arguments, tFDR=0.1, seed=trial, verbose=False)
         seconds = time.process_time() - start
     for target in TARGETS:
-        result = timed if target == 0.1 else api.conclude(*conclude.call_args.args[:2], target)
+        design, posterior, _ = conclude.call_args.args
+        findings = discoveries.find(posterior.design, posterior.draws, target)
+        result = api.conclude(design, posterior._replace(findings=findings), target)
         yield "signals: columns", target, result.selected[:, None], seconds, bool(result.notes)
         yield "signals: sets", target, result.sets, seconds, bool(result.notes)
 

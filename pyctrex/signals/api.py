@@ -1,33 +1,38 @@
 """Selection among correlated columns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyctrex._utils.checks import check_flag, check_int, check_real
-from pyctrex._utils.inputs import MatrixLike, VectorLike, check_response, quiet, warn
+from pyctrex._utils.checks import check_flag, check_int, check_jobs, check_real
+from pyctrex._utils.inputs import MatrixLike, VectorLike, quiet, warn
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex._utils.workers import one_thread
-from pyctrex.problem.assumptions import CAUSES, AssumptionWarning
-from pyctrex.problem.opening import open_source
-from pyctrex.problem.regression import CheckedX, Preparation, Problem, open_problems
-from pyctrex.problem.rows import RowArguments
-from pyctrex.problem.selection import selection_fields
-from pyctrex.signals.discoveries import Candidate, affordable, candidate_sets
-from pyctrex.signals.outliers import discounts
+from pyctrex.problem.assumptions import AssumptionWarning
+from pyctrex.problem.opening import open_data, open_response
+from pyctrex.problem.regression import Preparation
+from pyctrex.problem.rows import RowArguments, Rows
+from pyctrex.problem.selection import selection_fields, spread
+from pyctrex.problem.survival import Surv
+from pyctrex.signals.design import Design, check_column_groups
+from pyctrex.signals.discoveries import Findings
+from pyctrex.signals.effects import Effects, check_min_effect
 from pyctrex.signals.posterior import Posterior, sample
-from pyctrex.signals.residuals import group_correlation
+from pyctrex.signals.residuals import Residuals, group_correlation
 from pyctrex.signals.result import SignalsResult
 
-_PILOTS, _PILOT_SWEEPS = 2, 12  # short runs, whose residuals give the correlation within groups
-_SURE = 0.9
+# Short runs, whose sure findings leave the residuals that show the correlation within groups. The
+# first may take the groups' effects for signals, and the second mends that.
+_PILOTS, _PILOT_SWEEPS, _SURE = 2, 24, 0.9
+_MOST_RESPONSES = 2 / 3  # of the degrees of freedom; with more, the power is gone
 
 
 def find_signals(
     X: MatrixLike,
-    y: VectorLike,
+    y: VectorLike | MatrixLike | Surv,
     tFDR: float = 0.1,
     *,
     seed: Seed = None,
@@ -35,15 +40,18 @@ def find_signals(
     sample_weight: ArrayLike | None = None,
     row_groups: ArrayLike | None = None,
     noise: ArrayLike | str | None = None,
+    column_groups: ArrayLike | None = None,
+    min_effect: ArrayLike | None = None,
     center: bool = True,
     sweeps: int | None = None,
+    n_jobs: int | None = None,
     verbose: bool = True,
 ) -> SignalsResult:
     """Find the columns of X that y depends on, real or complex, even among correlated ones.
 
     Sparse linear models are sampled from their posterior, so that each column is weighed against
     the rivals that could stand in for it. A signal that one column explains best is named in
-    ``selected``. One that several explain about as well is reported as a set: "one of these".
+    ``selected``. Each signal is also reported as a set, "one of these", with any close rivals.
 
     The FDR of each list is held at the target under a model: y is linear in a few columns of X.
     Simulations bear this out on many designs. The T-Rex theorem does not cover this method.
@@ -52,9 +60,11 @@ def find_signals(
     ----------
     X : array_like of shape (n, p)
         The predictors: an array, data frame, memory map, SciPy sparse matrix or Dask array, of any
-        numeric type. It is neither changed nor copied.
-    y : array_like of shape (n,) or (n, 1)
-        The response.
+        numeric type. It is neither changed nor copied. A frame's categorical or text column is one
+        variable, whatever the number of its levels.
+    y : array_like of shape (n,) or (n, r), or Surv
+        The response: numbers, classes as text or categories, or survival times. Several responses
+        get one list, of the columns that any of them depends on. Their noise may be correlated.
     tFDR : float
         The target FDR, from 0 to 1, of the columns and of the sets.
     seed : int or numpy.random.Generator, optional
@@ -69,11 +79,20 @@ def find_signals(
         With ``"serial"`` the rows are in time order, and the noise's spectrum is estimated and
         removed; ``row_groups`` then mark separate recordings. An array is a recording of the noise
         without a signal, whose spectrum is used instead.
+    column_groups : array_like of shape (p,), optional
+        A label for each column. Columns with one label, such as the lags of one series or the
+        markers of one gene, are one variable: they are found together, and count once in the FDR.
+    min_effect : float or array_like of shape (p,), optional
+        The smallest effect of interest, in units of y per unit of the column, like ``coef``. A
+        finding then claims an effect at least this large. A factor's effect is the largest
+        difference between two levels.
     center : bool
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     sweeps : int, optional
-        The least number of sweeps over the model's columns. By default the sampler stops once its
-        two chains agree. More sweeps make the probabilities more precise.
+        The least number of sweeps over the model's columns. By default the sampler runs until the
+        findings are stable, for 96 to 3,072 sweeps. More make the probabilities more precise.
+    n_jobs : int, optional
+        Accepted, as by the other selectors. The sampler has no use for more workers.
     verbose : bool
         Show a progress bar in a terminal or notebook, once a run has lasted a second.
 
@@ -84,14 +103,14 @@ def find_signals(
     Warns
     -----
     AssumptionWarning
-        If the sampling has not settled, or the rows are not alike and independent.
+        If the chains of the sampler disagree, or the rows are not alike and independent.
 
     References
     ----------
     George and McCulloch (1993), "Variable Selection via Gibbs Sampling", Journal of the American
     Statistical Association 88, 881-889. For sets as findings: Wang, Sarkar, Carbonetto and Stephens
     (2020), "A Simple New Approach to Variable Selection in Regression, with Application to Genetic
-    Fine Mapping", Journal of the Royal Statistical Society B 82, 1273-1300.
+    Fine Mapping", Journal of the Royal Statistical Society B 82, 2473-1300.
 
     Examples
     --------
@@ -111,80 +130,89 @@ def find_signals(
     tFDR, verbose = check_real("tFDR", tFDR, 0, 1), check_flag("verbose", verbose)
     options, rng = Preparation(check_flag("center", center)), as_generator(seed)
     sweeps = None if sweeps is None else check_int("sweeps", sweeps, 1)
-    source = open_source(
-        X, options.center, RowArguments(covariates, sample_weight, row_groups, noise), y=y
-    )
-    response = check_response(y, source.storage.shape)
+    check_jobs(n_jobs)
+    given = RowArguments(covariates, sample_weight, row_groups, noise)
+    source, response = open_data(X, y, options.center, given, several=True)
+    if len(response.values) > 1 and source.rows.series is not None:
+        raise ValueError(
+            "noise does not go with several responses or more than two classes, since each would "
+            "need a filter of its own. Pass one response at a time."
+        )
+    predictors, labels = source.predictors, None
+    count = int(predictors.owners[-1]) + 1
+    if column_groups is not None:
+        names = predictors.frame_names or predictors.names or ()
+        labels = check_column_groups(column_groups, names, count)
+    least = check_min_effect(min_effect, count, response)
+
+    def open_design(rows: Rows) -> Design:
+        problems = open_response(source._replace(rows=rows), response, options, unit_sd=True)
+        return Design(problems, labels)
+
     with one_thread(math.prod(source.storage.shape)):
-        problem = open_problems(source, response[None], options, unit_sd=True)[0]
-        posterior = None
-        if problem.y_scale:
-            whitened = _whiten_groups(source, problem, options, rng, verbose)
-            posterior = sample(whitened, sweeps, rng, verbose)
-        return conclude(problem, posterior, tFDR)
+        design, posterior = open_design(source.rows), None
+        if len(design.y) > (most := max(int(_MOST_RESPONSES * design.dof), 1)):
+            raise ValueError(
+                f"y has {len(design.y)} independent responses, but {design.dof} degrees of freedom "
+                f"show the correlation of the noise of {most} at most. Pass a few of their leading "
+                "principal components: np.linalg.svd(Y, full_matrices=False)[0][:, :k], with k "
+                "near the number of signals that you expect."
+            )
+        if len(design.y):
+            whitened = _whiten_groups(design, open_design, options.center, rng)
+            effects = None if least is None else Effects(whitened, least)
+            posterior = sample(whitened, tFDR, sweeps, rng, verbose, effects)
+        return conclude(design, posterior, tFDR)
 
 
 def _whiten_groups(
-    source: CheckedX,
-    problem: Problem,
-    options: Preparation,
-    rng: np.random.Generator,
-    verbose: bool,
-) -> Problem:
-    """Return the problem without the noise's correlation within groups."""
-    if source.rows.groups is None:
-        return problem
-    for _ in range(_PILOTS):
-        pilot = sample(problem, _PILOT_SWEEPS, rng, verbose)
-        candidates = candidate_sets(pilot, 0.1)
-        sure = np.array([each.members[0] for each in candidates if each.probability > _SURE], int)
-        correlation = group_correlation(problem, sure, options.center)
-        if correlation == problem.rows.correlation:
+    design: Design, open_design: Callable[[Rows], Design], center: bool, rng: np.random.Generator
+) -> Design:
+    """Return the design without the noise's correlation within groups of rows."""
+    rows = design.problem.rows
+    for _ in range(0 if rows.groups is None else _PILOTS):
+        pilot = sample(design, 1 - _SURE, _PILOT_SWEEPS, rng, verbose=False).findings
+        correlation = group_correlation(design, pilot.leads[pilot.chances > _SURE], center)
+        if correlation == design.problem.rows.correlation:
             break
-        source = source._replace(rows=replace(source.rows, correlation=correlation))
-        with quiet():  # the first pass has given them
-            problem = open_problems(source, problem.response[None], options, unit_sd=True)[0]
-    return problem
+        with quiet():  # the first pass has given any warnings
+            design = open_design(replace(rows, correlation=correlation))
+    return design
 
 
-def conclude(problem: Problem, posterior: Posterior | None, target: float) -> SignalsResult:
-    """Return the discoveries at a target. One posterior serves any number of targets."""
-    probability, chances = np.zeros(problem.columns.count), np.empty(0)
-    candidates: list[Candidate] = []
+def conclude(design: Design, posterior: Posterior | None, target: float) -> SignalsResult:
+    """Return the result, in the user's own columns."""
+    found = Findings(np.zeros(design.count), np.empty(0, np.intp), [], np.empty(0), [], 0, 0)
+    sweeps, withstands, columns = 0, ["correlation", "rare"], design.user_columns
     if posterior is not None:
-        probability = posterior.trace.probability()
-        candidates = candidate_sets(posterior, target)
-        leads = np.array([each.members[0] for each in candidates], np.intp)
-        factors = discounts(posterior.noise, leads)
-        chances = factors * [each.probability for each in candidates]
-        for (members, twins, chance), factor in zip(candidates, factors, strict=True):
-            probability[twins] = min(probability[twins].sum(), chance) / len(twins)
-            probability[members] *= factor
-    likely = np.flatnonzero(probability > 0.5)
-    selected = np.sort(likely[affordable(probability[likely], target)])
-    kept = affordable(chances, target)
+        found, sweeps = posterior.findings, posterior.draws.sweeps
     # Rows that are unequal or dependent do harm only if the noise is so too.
-    found = np.union1d(selected, np.array([candidates[k].members[0] for k in kept], np.intp))
-    white = posterior is None or posterior.noise.looks_white(found)
-    fields = selection_fields(problem, selected, CAUSES if white else ("correlation", "rare"))
-    if posterior is not None and not posterior.settled:
+    sampled = design if posterior is None else posterior.design
+    if Residuals(sampled).looks_white(np.union1d(found.selected, found.leads)):
+        withstands += ["scale", "dependence"]
+    fields = selection_fields(
+        design.problems, columns(found.selected), withstands, columns(found.leads)
+    )
+    if found.disagree:
         note = (
-            f"The sampling has not settled: after {posterior.trace.sweeps} sweeps its two chains "
-            f"differ by {posterior.gap:.2f} on the probability of a column, so the FDR may exceed "
-            f"its target. Pass sweeps={5 * max(posterior.trace.sweeps, 200)}. If that does not "
-            "help, y has several explanations that the data cannot tell apart."
+            f"The sampling has not settled: after {sweeps} sweeps its chains differ by "
+            f"{found.gap:.2f} on the probability of a finding, so the FDR may exceed its target. "
+            f"Pass sweeps={5 * max(sweeps, 200)}. If that does not help, y has several "
+            "explanations that the data cannot tell apart."
         )
         fields["notes"].append(note)
         warn(note, AssumptionWarning)
     return SignalsResult(
         **fields,
-        sets=[np.sort(candidates[k].members) for k in kept],
-        set_probability=chances[kept],
-        probability=probability,
-        settled=posterior is None or posterior.settled,
-        sweeps=0 if posterior is None else posterior.trace.sweeps,
-        group_correlation=0.0 if posterior is None else posterior.noise.problem.rows.correlation,
+        sets=[*map(columns, found.sets)],
+        set_probability=found.chances,
+        probability=spread(found.probability, design.usable, len(design.groups))[design.groups],
+        settled=not (found.disagree or found.borderline),
+        borderline=[*map(columns, found.borderline)],
+        sweeps=sweeps,
+        group_correlation=sampled.problem.rows.correlation,
         tFDR=target,
         method="signals",
         _constant_y=posterior is None,
+        _labels=design.labels,
     )

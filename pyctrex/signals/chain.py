@@ -5,34 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
+from scipy.special import gammaln
 
-from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared
-from pyctrex.signals.subset import EMPTY, Model, beam_search
+from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared
+from pyctrex.signals.design import Design, totals
+from pyctrex.signals.effects import Effects
+from pyctrex.signals.reference import LARGE, SCALES, WIDEST, draw_slabs
+from pyctrex.signals.subset import EMPTY, Fit, Model, Shortlist
 
-_DECAY = 0.9  # the most that a model's prior keeps of that of one column fewer
-_LUCK = 12.0  # about the largest squared z-score of null columns
-_WIDENINGS = 20  # rounds, which are enough to reach the widest slab
-_SPARE = 3  # empty slots
-# Slabs are prior variances of a coefficient over the noise's: 1/λ, or an expected z-score squared.
-_NARROWEST, _WIDEST_COMMON, _WIDEST = 10.0, 200.0, 1e11
-
-
-class Shortlist(NamedTuple):
-    """The columns among which a chain moves for a while.
-
-    Attributes
-    ----------
-    ids : ndarray of int
-        Their numbers in X, ascending.
-    gram : ndarray
-        Their products, with y as the last row and column.
-    boosts : ndarray
-        The log of the number of columns of X that each stands for, and −inf for y.
-    """
-
-    ids: IntArray
-    gram: Array
-    boosts: FloatArray
+DRAWS = 16  # outcomes recorded of each redraw; with more, the chain's own noise is what remains
+_SPARE = 4  # empty slots beside the largest model so far, and a quarter of its size
+_KEPT = 0.7  # the share of its variables that each step of an elimination keeps
+_NO_SIGN = 1e-9  # a coefficient that is 0 but for rounding counts as positive
+_STRONG = 3.0  # a gain in log posterior: odds of 20 to 1
 
 
 class Sweeps(NamedTuple):
@@ -40,182 +25,168 @@ class Sweeps(NamedTuple):
 
     Attributes
     ----------
-    ids : ndarray of int
-        The shortlist.
-    states : ndarray of shape (sweeps + 1, slots)
-        Each slot's place on the shortlist, or `EMPTY`: at first, and after each sweep.
-    chances : ndarray of shape (sweeps × slots, len(ids))
-        The chance that each column had in each redraw.
+    first : ndarray of shape (slots,)
+        The variable in each slot at first, or `EMPTY`.
+    draws : ndarray of shape (sweeps × slots, DRAWS)
+        Evenly spaced outcomes of each redraw. The first is the one that the chain took.
+    last : ndarray of int
+        The variables in the model at the end.
+    large : ndarray of int
+        Those of them whose effect was then of interest.
     """
 
-    ids: IntArray
-    states: IntArray
-    chances: Array
+    first: IntArray
+    draws: Array
+    last: IntArray
+    large: IntArray
 
 
 class Chain:
-    """A sparse model that wanders through the posterior.
+    """A model that wanders through the posterior of `reference`.
 
-    A priori all models of a size are alike, and the chance of a size k falls about as 1 / k.
-    The prior variance of the coefficients follows those in the model.
+    It is a row of slots, each with a slab, and empty or holding a variable. To redraw a slot given
+    the others drops its variable, adds one, or swaps it for any rival, all in one step.
 
     Attributes
     ----------
-    active : ndarray of int
-        The columns of X in the model.
-    slabs : ndarray
-        The prior variance of each one's coefficient, over the noise's.
-    common : float
-        The same for a column that enters.
     gains : ndarray
-        What each active column adds to the log posterior, given the others.
+        What each active variable adds to the log posterior, given the others.
     height : float
-        The log posterior of the model without the columns that lower it.
+        The log posterior of the model, without the variables that lower it.
+    sure : set of int
+        Variables that have never been in doubt. To save time, a run redraws them only once.
     dof : float
-        The number of independent rows that the evidence is worth.
+        The number of independent rows that the evidence amounts to.
     """
 
-    def __init__(self, count: int, dof: float, kappa: float, rng: np.random.Generator) -> None:
-        self.count, self.dof, self.kappa, self.rng = count, dof, kappa, rng
-        self.active: IntArray = np.empty(0, np.intp)
+    def __init__(self, design: Design, rng: np.random.Generator) -> None:
+        self._design, self._rng, self.dof = design, rng, float(design.dof)
+        self.slots: IntArray = np.empty(0, np.intp)
         self.slabs: FloatArray = np.empty(0)
-        self.common = 2 * _NARROWEST
         self.gains: FloatArray = np.empty(0)
-        self.height = 0.0
-        self._most = min(count, max(int(dof) - 1, 1))
+        self.scale, self.height = SCALES[0], 0.0
+        self.sure: set[int] = set()
 
     @property
-    def core(self) -> BoolArray:
-        """Which active columns about pay their way. The others come and go."""
-        return self.gains > -1
+    def active(self) -> IntArray:
+        """The variables in the model."""
+        return np.asarray(self.slots[self.slots != EMPTY])
 
     @property
     def strong(self) -> IntArray:
-        """The active columns that the model cannot do without, unless a rival takes their place."""
-        return self.active[self.gains > 3]
+        """Those that the model cannot do without, unless a rival takes their place."""
+        return self.active[self.gains > _STRONG]
 
-    def log_odds(self, size: int) -> float:
-        """Return the prior log odds of one more given column, in a model of this size."""
-        return math.log(min((size + 1) / (size + 2), _DECAY) * (size + 1) / (self.count + size))
+    def close_up(self) -> None:
+        """Give up the empty slots, which a start may leave too many of."""
+        self.slots, self.slabs = self.active, self.slabs[self.slots != EMPTY]
 
-    def _open(self, shortlist: Shortlist, spare: int) -> tuple[Model, FloatArray]:
-        """Return the model on a shortlist, and the boosts with its columns barred."""
-        held = shortlist.ids.searchsorted(self.active)
-        spare = min(spare, self._most - len(held))
-        slots = np.concatenate([held, np.full(spare, EMPTY)])
-        ridges = 1 / np.concatenate([self.slabs, np.full(spare, self.common)])
-        order = self.rng.permutation(len(slots))
-        boosts = shortlist.boosts.copy()
-        boosts[held] = -np.inf
-        return Model(shortlist.gram, slots[order], ridges[order]), boosts
+    def _measure(self, fit: Fit, slabs: FloatArray) -> None:
+        kappa = self._design.kappa
+        odds = np.array([self._design.log_odds(size) for size in range(len(slabs))])
+        rarities = np.log1p(slabs / SCALES[-1]) / 2  # of wide slabs, under their prior
+        self.gains = kappa * fit.gains(self.dof) + odds[-1:] - rarities
+        prior = odds.sum() - rarities.sum()
+        self.height = kappa * fit.log_bayes_factor(self.dof) + prior
+        self.height -= np.minimum(self.gains, 0).sum()
 
-    def _adapt(self, shortlist: Shortlist, model: Model, rate: float) -> None:
-        """Take over a model's columns, and move the slabs towards its squared coefficients."""
-        filled = np.flatnonzero(model.slots != EMPTY)
-        self.active = shortlist.ids[model.slots[filled]]
-        inverse, ridges = model.inverse[filled][:, filled], model.ridges[filled]
-        variances, rss = inverse.diagonal().real, abs(model.free[-1])
-        effects = squared(model.coefficients[filled]) * (self.dof / rss)
-        odds = np.array([self.log_odds(size) for size in range(len(filled))])
-        gains = np.log(ridges * variances) + self.dof * np.log1p(effects / variances / self.dof)
-        fit = np.linalg.slogdet(inverse * ridges)[1] - self.dof * math.log(rss)
-        self.gains = self.kappa * gains + odds[-1:]
-        self.height = self.kappa * fit + odds.sum() - np.minimum(self.gains, 0).sum()
-        # An effect that stands out owes part of its size to luck.
-        fair = np.clip(effects - _LUCK * variances, effects / 4, None)[self.gains > 0]
-        typical = np.minimum(fair, 4 * self.common).mean() if len(fair) else 0
-        self.common += rate * (min(max(typical, _NARROWEST), _WIDEST_COMMON) - self.common)
-        self.slabs = np.clip(effects / 2, self.common, _WIDEST)
+    def eliminate(self, shortlist: Shortlist, barred: IntArray) -> None:
+        """Start from the best model met in thinning out the fit of all variables but the barred.
 
-    def _settle(self, shortlist: Shortlist, model: Model) -> None:
-        """Take over a model, and widen its slabs until they fit, so that heights compare."""
-        for _ in range(_WIDENINGS):
-            self._adapt(shortlist, model, 1.0)
-            if (self.slabs * model.ridges < 2).all():
-                break
-            model = Model(shortlist.gram, model.slots, 1 / self.slabs)
-
-    def climb(self, shortlist: Shortlist, look_ahead: int, barred: IntArray | None = None) -> int:
-        """Add the columns that a forward search finds best, if any, and return their number."""
-        model, boosts = self._open(shortlist, 0)
-        gram = shortlist.gram - shortlist.gram[:, model.slots] @ model.table[:, : model.width]
-        closed = np.isinf(boosts)
-        if barred is not None:
-            closed[shortlist.ids.searchsorted(barred)] = True
-        room = min(self._most - model.size, 3 * look_ahead + model.size, int((~closed).sum()))
-        best, peak, odds = np.empty(0, np.intp), 0.0, 0.0
-        for size, (path, fit) in enumerate(beam_search(gram, closed, 1 / self.common, self.dof)):
-            if size >= min(room, len(best) + look_ahead):
-                break
-            odds += self.log_odds(model.size + size)
-            if self.kappa * fit + odds > peak:
-                best, peak = path, self.kappa * fit + odds
-        if len(best):
-            ridges = np.append(model.ridges, np.full(len(best), 1 / self.common))
-            model = Model(shortlist.gram, np.append(model.slots, best), ridges)
-        self._settle(shortlist, model)
-        return len(best)
-
-    def descend(self, shortlist: Shortlist) -> None:
-        """Take the columns that stand out in the model of all, if it fits far better than this one.
-
-        This finds signals that are too many for any one of them to show on its own.
+        Each step fits the slabs as in Tipping's (2001) relevance vector machine, and drops the
+        narrowest. This finds signals that are too many to show one by one, or hidden by factors.
         """
-        count = len(shortlist.ids)
-        if count > 0.9 * self.dof or count == len(self.active):
-            return
-        ridged = shortlist.gram + np.eye(count + 1) / _WIDEST_COMMON**2
-        least = np.linalg.cholesky(ridged)[-1, -1].real ** 2 / (self.dof - count)
-        if self._open(shortlist, 0)[0].free[-1] / (self.dof - len(self.active)) > 2 * least:
-            model = Model(shortlist.gram, np.arange(count), np.full(count, _WIDEST_COMMON**-2))
-            clear = squared(model.coefficients) > 6 * least * model.inverse.diagonal().real
-            slots = np.flatnonzero(clear)
-            self._settle(shortlist, Model(shortlist.gram, slots, model.ridges[slots]))
+        places = np.flatnonzero(~np.isin(shortlist.ids, barred))
+        slabs, best = np.full(len(places), SCALES[0] * self.dof / shortlist.width), 0.0
+        kept = places[:0], slabs[:0]
+        while len(places):
+            fit = shortlist.fit(places, slabs)
+            effects = totals(squared(fit.coefficients).sum(axis=1), fit.sizes) * self.dof
+            determined = totals(np.maximum(1 - fit.ridges * fit.variances, 1e-9), fit.sizes)
+            slabs = (effects / determined * fit.sizes / np.sqrt(fit.counts)).clip(1e-6, WIDEST)
+            if fit.sizes.sum() < self.dof:
+                own = np.maximum(slabs, SCALES[0])
+                self._measure(shortlist.fit(places, own), own)
+                if (height := self.height + np.minimum(self.gains, 0).sum()) > best:
+                    best, kept = height, (places, own)
+            # Single precision and a stable sort break the ties of duplicates the same way always.
+            order = np.argsort(-slabs.astype(np.float32), kind="stable")
+            order = np.sort(order[: int(_KEPT * len(places))])
+            places, slabs = places[order], slabs[order]
+        self.slots, self.slabs = shortlist.ids[kept[0]], kept[1]
+        self._measure(shortlist.fit(*kept), kept[1])
 
-    def run(self, shortlist: Shortlist, sweeps: int) -> Sweeps:
-        """Redraw every slot given the others, ``sweeps`` times over."""
-        model, boosts = self._open(shortlist, _SPARE + len(self.active) // 4)
-        slots, ridges, width, count = model.slots, model.ridges, model.width, len(model.slots)
-        first, states = slots.copy(), []
-        chances = np.empty((sweeps * count, width))
-        # Any empty slot could hold a new column, so they share its prior odds.
-        vacancies = [math.log(count - size) - self.log_odds(size) for size in range(count)]
-        # This is `log_bayes_factors` in as few steps as possible, since all the time is spent here.
-        terms = np.vstack([boosts, boosts, boosts])
-        (padded, left, boosts), logged = terms, terms[:2]
-        powers = np.array([self.kappa * (self.dof - 1), -self.kappa * self.dof, 1])
-        known = False  # whether the last weights were an empty slot's, and nothing has changed
-        for step, uniform in enumerate(self.rng.random(len(chances)).tolist()):
-            slot, weights = step % count, chances[step]
-            old, ridge = slots.item(slot), ridges.item(slot)
-            if old == EMPTY and known:
-                weights[:] = chances[step - 1]
-            else:
-                free, inner, size = model.free, model.inner, model.size
-                if old != EMPTY:
-                    (free, inner), size = model.without(slot), size - 1
-                    boosts[old] = shortlist.boosts[old]
-                left[:] = np.add(free, ridge, padded)
-                blas.daxpy(squared(inner), left, width, -1 / free.item(-1))
-                padded[-1] = left[-1] = 1
-                np.log(np.abs(logged, logged), logged)
-                powers.dot(terms, weights)
-                weights[-1] = vacancies[size] - self.kappa * math.log(ridge)  # in y's place
+    def run(self, shortlist: Shortlist, sweeps: int, effects: Effects | None = None) -> Sweeps:
+        """Redraw every slot given the others, ``sweeps`` times over, and then the slabs."""
+        design, size, width = self._design, len(self.active), len(shortlist.ids)
+        count = max(len(self.slots), min(size + _SPARE + size // 4, design.count, design.dof))
+        first = np.append(self.slots, np.full(count - len(self.slots), EMPTY))
+        filled = first != EMPTY
+        slabs = draw_slabs(self.scale, count, self._rng)
+        slabs[filled] = self.slabs[self.slots != EMPTY]
+        held = np.where(filled, shortlist.ids.searchsorted(first), EMPTY)
+        model, priors = Model(shortlist, held, slabs), shortlist.log_weights.copy()
+        priors[held[filled]] = -np.inf
+        # Any empty slot could hold a new variable, so they share its prior odds.
+        vacancies = [math.log(count - k) - design.log_odds(k) for k in range(count)]
+        points = 1 - (self._rng.random((sweeps * count, 1)) + np.arange(DRAWS) / DRAWS) % 1
+        draws, weights = np.empty(points.shape, np.int32), np.empty(width + 1)
+        ids, known = np.append(shortlist.ids, EMPTY), None
+        for step, own in enumerate(points):
+            slot, left = step % count, model.left
+            old, slab = held.item(slot), slabs.item(slot)
+            if step >= count and ids.item(old) in self.sure:
+                draws[step] = old
+                continue
+            if old != EMPTY:
+                left, size, priors[old] = model.without(slot), size - 1, shortlist.log_weights[old]
+            if old != EMPTY or slab != known:
+                factors, constant = model.weigh(left, slab, self.dof)
+                weights[:-1], weights[-1] = priors, vacancies[size] - design.kappa * constant
+                blas.daxpy(factors, weights, width, design.kappa)
                 weights -= weights.item(weights.argmax())
-                totals = np.add.accumulate(np.exp(weights, weights))
-            new = int(totals.searchsorted((1 - uniform) * totals.item(-1)))
-            new = EMPTY if new == width - 1 else new
-            known = old == new == EMPTY
+                sums = np.add.accumulate(np.exp(weights, weights))
+            draws[step] = outcomes = sums.searchsorted(own * sums.item(-1))
+            held[slot] = new = EMPTY if outcomes.item(0) == width else outcomes.item(0)
+            known = slab if old == new == EMPTY else None  # the next empty slot has these weights
             if old not in (new, EMPTY):
-                model.drop(slot, free, inner)
-            if new == EMPTY:
-                ridges[slot] = 1 / self.common
-            else:
-                boosts[new] = -np.inf
+                model.drop(slot, left)
+            if new != EMPTY:
+                size, priors[new] = size + 1, -np.inf
                 if new != old:
-                    model.add(slot, new)
-            states.append(new)
-        self._adapt(shortlist, model, 0.5)
-        chances /= chances.sum(axis=1, keepdims=True)
-        history = np.concatenate([first, states])
-        return Sweeps(shortlist.ids, history.reshape(-1, count), chances[:, :-1].astype(np.float32))
+                    model.add(slot, new, slab)
+        self.slots, self.slabs, filled = ids[held], slabs, held != EMPTY
+        fit = shortlist.fit(held[filled], slabs[filled])
+        self._measure(fit, slabs[filled])
+        white, whitener = self._draw_coefficients(fit)
+        slabs[filled], large = self._draw_slabs(fit, white), self.active
+        if effects:
+            large = effects.large(large, white @ np.linalg.inv(whitener))
+        return Sweeps(first, ids.astype(np.int32)[draws], self.active, large)
+
+    def _draw_coefficients(self, fit: Fit) -> tuple[Array, Array]:
+        """Draw Σ and then B. Return B A and A, which gives the noise a variance of 1."""
+        (k, r), kappa, rng = fit.coefficients.shape, self._design.kappa, self._rng
+        gaussians = rng.standard_normal((r + k, r))
+        if kappa == 1:
+            gaussians = (gaussians + 1j * rng.standard_normal((r + k, r))) / np.sqrt(2)
+        # Bartlett's factor of a Wishart matrix is A for the residuals' basis.
+        lengths = np.sqrt(rng.gamma(kappa * (self.dof - np.arange(r))) / kappa)
+        factor = np.tril(gaussians[:r], -1) + np.diag(lengths)
+        # Turning the random numbers with the columns makes a seed's answer ignore their signs.
+        turned = gaussians[r:] * np.sign(fit.coefficients[:, :1] + _NO_SIGN)
+        white = fit.coefficients @ factor + fit.root.conj().T @ turned
+        return white, fit.noise_root.conj().T @ factor
+
+    def _draw_slabs(self, fit: Fit, white: Array) -> FloatArray:
+        """Draw the scale given the coefficients, and then the slabs."""
+        rng, shapes, half = self._rng, self._design.kappa * fit.counts, SCALES[-1] / 2
+        effects = shapes / np.sqrt(fit.counts) * totals(squared(white).sum(axis=1), fit.sizes)
+        # The log densities of the coefficients: at each scale, and averaged over the large slabs.
+        usual = math.log(1 - LARGE) - np.log(SCALES)[:, None] * shapes - effects / SCALES[:, None]
+        large = gammaln(shapes + 0.5) - (shapes + 0.5) * np.log(half + effects)
+        either = np.logaddexp(usual, large + math.log(LARGE * math.sqrt(half / math.pi)))
+        k = np.argmax(either.sum(axis=1) + rng.gumbel(size=len(SCALES)))
+        self.scale, wide = SCALES[k], np.minimum((half + effects) / rng.gamma(shapes + 0.5), WIDEST)
+        is_usual = rng.random(len(wide)) < np.exp(usual[k] - either[k])
+        return np.asarray(np.where(is_usual, self.scale, wide))

@@ -1,136 +1,178 @@
-"""Turn posterior probabilities into columns and sets that meet a target FDR."""
+"""Turn the sampler's record into variables and sets that meet a target FDR."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pyctrex._engine.predictors.columns import Columns
-from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared
-from pyctrex.signals.chain import Chain
-from pyctrex.signals.draws import Draws, Trace
-from pyctrex.signals.posterior import Posterior
-from pyctrex.signals.shortlist import block_length
+from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared
+from pyctrex.signals.design import Design, totals
+from pyctrex.signals.draws import Draws
+from pyctrex.signals.outliers import discounts
 
-_SPENT = 0.9  # the share of the target that the posterior may spend; the rest is a margin
-_DOUBT = 4  # no claim's chance of being false is more than this many times the target
-_NEIGHBOUR = 0.5  # the least correlation of a member with its set's lead
-_CLOSE, _LEAST_CORE = 0.7, 0.15  # a lead and the rivals this close to it must be this likely
-_TWIN = 1 - 1e-10  # the squared correlation above which columns are duplicates
-_LEAST_SET = 0.6  # the probability below which a set is too doubtful to claim
-_TURNS = 0.7  # a set is missed at most this share as often as if its members were independent
-_LEAST_LEAD = 0.02  # the probability below which a column starts no set
-_NEGLIGIBLE = 1e-3  # and below which it joins none
-_SIZE_COST = 0.25  # a set grows e-fold for this many times the target in coverage
-_STRANGER_COST = 0.005  # what a member must add besides, times its 1 − |correlation|²
+_SPENT = 0.9  # the share of the target that the posterior may spend; the rest is for its errors
+_DOUBT = 4  # no finding's chance of being false is more than this many times the target
+# The furthest of six batches lies three standard errors from their mean. This makes it two.
+_NEARER = 2 / 3
+_APART = 0.4  # chains that differ by more are in different modes, not just unlucky
+_NEIGHBOUR = 0.25  # the least squared correlation of a member with its set's lead, as in susieR
+_DUPLICATE = 1 - 1e-10  # the squared correlation above which variables are the same
+_LEAST_LEAD = 0.02  # the probability below which a variable starts no set
+_TURNS = 0.05  # how far a rival must be from independent of a set (0) to never beside it (1)
+_SIZE_COST = 0.25  # a set grows e-fold for this many times the target in probability
+# The probability of a typical null column, which a member unlike its lead brings for nothing.
+_BACKGROUND = 0.005
 
 
-class Candidate(NamedTuple):
-    """A set of columns of X, led by its likeliest, and the probability that one of them is true.
+class Findings(NamedTuple):
+    """What is reported. Variables are named as in `Design`.
 
-    ``twins`` are the lead and its duplicates.
+    Attributes
+    ----------
+    sets : list of ndarray of int
+        Each with its lead first. ``chances`` are their probabilities.
+    borderline : list of ndarray of int
+        The variables and sets, reported or not, on which another seed could decide otherwise.
+    spread : float
+        The most that two batches differ by on the probability of one of those.
+    gap : float
+        The most that two chains differ by, on the probability of a variable or a set.
     """
 
-    members: IntArray
-    twins: IntArray
-    probability: float
+    probability: FloatArray
+    selected: IntArray
+    sets: list[IntArray]
+    chances: FloatArray
+    borderline: list[IntArray]
+    spread: float
+    gap: float
+
+    @property
+    def leads(self) -> IntArray:
+        """The likeliest variable of each set."""
+        return np.array([members[0] for members in self.sets], np.intp)
+
+    @property
+    def disagree(self) -> bool:
+        """Whether the chains differ by so much that they have not seen the same models."""
+        return self.gap > _APART
 
 
-def affordable(probabilities: FloatArray, target: float) -> IntArray:
-    """Return the longest list of claims, likelier true than not, that meets the target."""
+def affordable(probabilities: FloatArray, target: float) -> BoolArray:
+    """Flag in each row the longest list, of findings likelier true than not, within a target."""
     order = np.argsort(-probabilities, kind="stable")
-    errors = 1 - probabilities[order]
-    fits = errors.cumsum() < _SPENT * target * np.arange(1, len(order) + 1)
-    return order[fits & (errors < min(_DOUBT * target, 0.5))]
+    errors = 1 - np.take_along_axis(probabilities, order, -1)
+    fits = errors.cumsum(axis=-1) < _SPENT * target * np.arange(1, order.shape[-1] + 1)
+    return np.take_along_axis(fits & (errors < min(_DOUBT * target, 0.5)), order.argsort(), -1)
 
 
-def candidate_sets(posterior: Posterior, target: float) -> list[Candidate]:
-    """Return disjoint sets, each grown from a likely column by the rivals that can replace it."""
-    trace, columns = posterior.trace, posterior.noise.problem.columns
-    ids, probability, leads, likeness = _neighbourhoods(trace, posterior.chain, columns)
-    draws = Draws(trace, ids, columns.count)
-    taken, tried, candidates = np.zeros(columns.count, bool), np.zeros(len(ids), bool), []
-    for lead, alike in zip(leads, likeness, strict=True):
-        costs = _STRANGER_COST * (1 - alike)
-        rivals = np.flatnonzero(~taken[ids] & (alike > _NEIGHBOUR**2) & (probability > costs))
-        if taken[ids[lead]] or tried[lead] or (probability - costs)[rivals].sum() < 0.5:
-            continue
-        order = _grow(draws, lead, rivals, costs[rivals], target)
-        coverage = draws.coverage(order)
-        prices = _SIZE_COST * target * np.log1p(np.arange(len(order))) + costs[order].cumsum()
-        last = np.argmax(coverage - prices)
-        # Strangers also bring the probability that any column has a priori, which covers nothing.
-        strangers = costs[order[: last + 1]].sum()
-        chance = coverage[last] - strangers
-        members, twins = ids[order[: last + 1]], ids[order[:1]]
-        if (alike > _TWIN).sum() > 1:
-            twins = _twins(columns, members[0])
-            members = np.append(members, np.setdiff1d(twins[~taken[twins]], members))
-            met = members[trace.probability()[members] > 0]
-            chance = Draws(trace, met, columns.count).coverage(np.arange(len(met)))[-1] - strangers
-        # Enough columns hold some passing one, too. Only rivals for a signal take turns.
-        by_chance = np.prod(1 - probability[order[: last + 1]])
-        one_signal = not last or len(twins) > 1 or 1 - coverage[last] < _TURNS * by_chance
-        if probability[lead] > 0.5 or (chance > _LEAST_SET and one_signal):
-            taken[members] = True
-            candidates.append(Candidate(members, twins, float(max(chance, probability[lead]))))
-        else:  # its close rivals would lead much the same set
-            tried[order] = alike[order] > _CLOSE**2
-    return candidates
+def find(design: Design, draws: Draws, target: float, only_large: bool = False) -> Findings:
+    """Return the findings of all batches together, and compare them with those of each."""
+    estimates = draws.probability()
+    sets, chances = _candidates(design, draws, estimates, target)
+    probability = np.zeros((len(estimates), design.count))
+    probability[:, draws.ids] = estimates
+    leads = np.array([members[0] for members, _ in sets], np.intp)
+    factors = discounts(design, leads)
+    for (members, copies), chance, factor in zip(sets, chances.T, factors, strict=True):
+        shared = np.minimum(probability[:, copies].sum(axis=1), chance)
+        probability[:, copies] = shared[:, None] / len(copies)
+        probability[:, members] *= factor
+    chances *= factors
+    if only_large:
+        probability[:, draws.ids] *= draws.share_large()
+        for (members, _), chance in zip(sets, chances.T, strict=True):
+            chance *= draws.share_large(np.flatnonzero(np.isin(draws.ids, members)))
+    likely = np.flatnonzero(probability.max(axis=0) > 0.5)
+    claims = [*likely[:, None], *(members for members, _ in sets)]
+    both = np.hstack([probability[:, likely], chances])
+    lists = np.split(both[0] + _NEARER * (both - both[0]), [len(likely)], axis=1)
+    selected, kept = (affordable(each, target) for each in lists)
+    unsure = np.flatnonzero(np.ptp(np.hstack([selected, kept]).astype(int), axis=0))
+    order = np.argsort(-chances[0], kind="stable")
+    order = order[kept[0, order]]
+    return Findings(
+        probability[0],
+        likely[selected[0]],
+        [sets[k][0] for k in order],
+        chances[0, order],
+        [*{tuple(claims[k]): claims[k] for k in unsure}.values()],
+        float(np.ptp(both[:, unsure], axis=0).max(initial=0)),
+        float(np.ptp(both[1::2] + both[2::2], axis=0).max(initial=0) / 2),
+    )
 
 
-def _likeness(columns: Columns, leads: IntArray, ids: IntArray) -> Array:
-    """Return the squared correlations of some columns with others."""
-    width, likeness = block_length(columns.num_rows, len(ids)), np.empty((len(leads), len(ids)))
-    for own in spans(len(leads), width):
-        conjugates = columns.gather(leads[own]).conj()
-        for span in spans(len(ids), width):
-            likeness[own, span] = squared(conjugates @ columns.gather(ids[span]).T)
-    return likeness
-
-
-def _neighbourhoods(
-    trace: Trace, chain: Chain, columns: Columns
-) -> tuple[IntArray, FloatArray, IntArray, Array]:
-    """Return the columns that may join a set, likeliest first, and their probabilities.
-
-    Also return the places of those that may lead one, and their likeness to all.
-    """
-    probability = trace.probability()
+def _candidates(
+    design: Design, draws: Draws, estimates: FloatArray, target: float
+) -> tuple[list[tuple[IntArray, IntArray]], FloatArray]:
+    """Return disjoint sets, each with its lead's duplicates, and their probabilities."""
+    ids, probability = draws.ids, estimates[0]
     # Among hundreds of rivals none is likely, but every model holds one of them.
-    least = min(_NEGLIGIBLE, probability[chain.strong].min(initial=1) / 50)
-    ids = np.flatnonzero(probability > least)
-    ids = ids[np.argsort(-probability[ids], kind="stable")]
-    leads = np.flatnonzero((probability[ids] > _LEAST_LEAD) | np.isin(ids, chain.active))
-    likeness = _likeness(columns, ids[leads], ids)
-    hopeful = (likeness > _NEIGHBOUR**2) @ probability[ids] > 0.5
-    hopeful &= (likeness > _CLOSE**2) @ probability[ids] > _LEAST_CORE
-    leads, likeness = leads[hopeful], likeness[hopeful]
-    kept = np.flatnonzero((likeness > _NEIGHBOUR**2).any(axis=0))
-    return ids[kept], probability[ids[kept]], kept.searchsorted(leads), likeness[:, kept]
+    hopeful = (probability > _LEAST_LEAD) | np.isin(ids, draws.batches[-1][-1].last)
+    leads = np.flatnonzero(hopeful)[np.argsort(-probability[hopeful], kind="stable")]
+    taken, tried = np.zeros(design.count, bool), np.zeros(len(ids), bool)
+    sets, chances = [], [estimates[:, :0]]
+    for lead, alike in zip(leads, _likeness(design, ids[leads], ids), strict=True):
+        # A member is chosen because the chains met it, so one visit is put down to luck.
+        costs = (_BACKGROUND + 1 / draws.sweeps) * (1 - alike)
+        near = ~taken[ids] & (alike > _NEIGHBOUR) & (probability > costs)
+        if taken[ids[lead]] or tried[lead] or (probability - costs)[near].sum() < 0.4:
+            continue
+        near[lead] = False
+        own = _grow(draws, lead, np.flatnonzero(near), costs[near], target)
+        members, copies = ids[own], ids[own[:1]]
+        if (alike > _DUPLICATE).sum() > 1:
+            copies = _duplicates(design, ids[lead])
+            members = np.append(members, np.setdiff1d(copies[~taken[copies]], members))
+            own = np.flatnonzero(np.isin(ids, members))
+        chance = estimates[:, lead]
+        if len(own) > 1:
+            chance = np.maximum(chance, draws.coverage(own) - costs[own].sum())
+        if chance[0] > 0.5:
+            taken[members] = True
+            sets.append((members, copies))
+            chances.append(chance[:, None])
+        else:  # its members would lead much the same set
+            tried[own] = True
+    return sets, np.hstack(chances)
 
 
-def _twins(columns: Columns, lead: int) -> IntArray:
-    """Return a column and all its duplicates, whether or not the sampler met them."""
-    own = np.array([lead])
-    close = np.flatnonzero(np.abs(columns.products(columns.gather(own))[0]) > 0.99)
-    twins: IntArray = close[_likeness(columns, own, close)[0] > _TWIN]
-    return twins
+def _likeness(design: Design, leads: IntArray, ids: IntArray) -> Array:
+    """Return the squared correlations of some variables with others.
+
+    For groups it is the mean share of the smaller one's directions that the larger explains.
+    """
+    own, theirs = design.directions(leads), design.directions(ids)
+    squares = np.empty((len(own), len(theirs)))
+    for rows in design.blocks(len(own)):
+        conjugates = design.gather(own[rows]).conj()
+        for span in design.blocks(len(theirs)):
+            squares[rows, span] = squared(conjugates @ design.gather(theirs[span]).T)
+    sizes, others = design.sizes[leads], design.sizes[ids]
+    return np.asarray(totals(totals(squares, others).T, sizes).T / np.minimum.outer(sizes, others))
+
+
+def _duplicates(design: Design, lead: int) -> IntArray:
+    """Return a variable and all its duplicates, whether or not the sampler met them."""
+    own, sizes = np.array([lead]), design.sizes
+    products = design.products(design.gather(design.directions(own)[:1]))[0]
+    close = np.flatnonzero((totals(squared(products), sizes) > 0.98) & (sizes == sizes[lead]))
+    return np.asarray(close[_likeness(design, own, close)[0] > _DUPLICATE])
 
 
 def _grow(draws: Draws, lead: int, near: IntArray, costs: FloatArray, target: float) -> IntArray:
-    """Order a lead's neighbours by what each adds to the coverage, while that repays its cost."""
-    chances, members = draws.chances[near], [lead]
-    totals = chances.sum(axis=1) / draws.sweeps
-    missed = np.ones(chances.shape[1], np.float32)
-    costs = np.where(near == lead, np.inf, costs)
-    while True:
-        missed[draws.beside[members[-1]]] = 0
-        gains = chances @ missed / draws.sweeps
-        # A column that mostly appears beside the members is another signal's, not their rival.
-        worth = np.where(gains > totals / 3, gains - costs, -np.inf)
-        best = int(worth.argmax())
-        price = 0.5 * _SIZE_COST * target  # together many may repay what no single one does
-        if worth[best] <= price / len(members) and worth[worth > 0].sum() <= 4 * price:
-            return np.array(members)
+    """Return a lead and the rivals that add enough to its probability to pay for a larger set."""
+    members, profits = [lead], [0.0]
+    chances = draws.chances[near] / draws.sweeps
+    overall: FloatArray = chances.sum(axis=1)
+    while len(members) <= len(near):
+        absent = ~draws.beside(np.array(members))
+        gains = chances @ absent
+        # A rival appears when the members are absent. Another signal's variable does not care.
+        rivals = gains > overall * (_TURNS + (1 - _TURNS) * absent.mean())
+        net = np.where(rivals & ~np.isin(near, members), gains - costs, 0).astype(np.float32)
+        best, price = int(net.argmax()), _SIZE_COST * target * np.log1p(1 / len(members))
+        if profits[-1] + net[net > 0].sum() - price <= max(profits):
+            break
         members.append(int(near[best]))
-        costs[best] = np.inf
+        profits.append(profits[-1] + net[best] - price)
+    return np.array(members[: np.argmax(profits) + 1])

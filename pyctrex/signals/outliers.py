@@ -10,38 +10,47 @@ import numpy as np
 from scipy.special import log_expit
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared, squared_norms, unit_rows
-from pyctrex.signals.residuals import Residuals
+from pyctrex.signals.design import Design
+from pyctrex.signals.reference import SCALES
+from pyctrex.signals.residuals import span
 
 _EXTREMES, _BULK = 32, 32  # entries of a vector that are kept, and that stand for the rest
-_TILTS = np.array([1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.13, 0.08, 0.04, 0.015])
+_TILTS = np.linspace(0.1, 1, 12) ** 2  # shares of the tilt that is best for Gaussian noise
 _Z = 5.0  # the z-score about which selections are decided
 _HARMLESS = 0.2  # a change of the log likelihood ratio there that is not worth working out
-_SLAB = 20.0  # a typical prior variance of an effect, over the noise's
-_RIDGE = 1e-9
+_RIDGE = 1e-9  # in case the leads are linearly dependent
 
 
-def discounts(noise: Residuals, leads: IntArray) -> FloatArray:
-    """Return the factor, from 0 to 1, on the probability of each of a model's columns."""
-    problem, factors = noise.problem, np.ones(len(leads))
-    rows, y = noise.lift(problem.columns.gather(leads)), noise.lift(problem.y[None])[0]
-    standing = np.arange(len(leads))
+def discounts(design: Design, leads: IntArray) -> FloatArray:
+    """Return the factor, from 0 to 1, on the probability of each of a model's variables."""
+    factors, kappa, y = np.ones(len(leads)), design.kappa, design.lift(design.y)
+    rows, r, n = design.lift(design.gather(design.directions(leads))), *y.shape
+    owners, standing = np.repeat(np.arange(len(leads)), design.sizes[leads]), np.arange(len(leads))
     while len(standing):
-        own = rows[standing]
-        inverse = np.linalg.inv(own.conj() @ own.T + _RIDGE * np.eye(len(own)))
-        residual = y - (inverse @ (own.conj() @ y)) @ own
-        odds = np.log(len(own) / (2 * problem.num_variables)) - noise.kappa * np.log(_SLAB)
-        # The rows of the dual basis are what the other columns leave of each.
-        for place, column in zip(standing, unit_rows(inverse.T @ own, False).rows, strict=True):
-            rest = unit_rows((residual + np.vdot(column, y) * column)[None], False).rows[0]
+        kept = np.isin(owners, standing)
+        own = rows[kept]
+        # The rows of the dual basis are what the other variables leave of each.
+        duals = np.linalg.solve(own @ own.conj().T + _RIDGE * np.eye(len(own)), own)
+        residuals = y - (y @ duals.conj().T) @ own
+        for place in standing:
+            columns = span(unit_rows(duals[owners[kept] == place], center=False).rows)
+            rests = span(residuals + (y @ columns.conj().T) @ columns)
+            if not len(rests):
+                continue
+            # Of a group, or of several responses, the pair of directions that agree most is judged.
+            left, sizes, right = np.linalg.svd(columns @ rests.conj().T)
+            column, rest = left[:, 0].conj() @ columns, right[0] @ rests
             if _departure(column, rest) > _HARMLESS:
-                gaussian = noise.kappa * len(y) * abs(np.vdot(column, rest)) ** 2
+                gaussian, count = kappa * n * sizes[0] ** 2, len(columns) * r
                 tilted = max(
-                    _tilted(column, r, noise.kappa) for r in (rest, _clipped(rest, column))
+                    _tilted(column, each, kappa) for each in (rest, _clipped(rest, column))
                 )
-                ratios = np.array([gaussian, min(tilted, gaussian)])
-                factors[place] = np.exp(
-                    np.diff(log_expit(odds + ratios * noise.full_dof / len(y)))
-                )[0]
+                ratios = (
+                    np.array([gaussian, min(tilted, gaussian)]) + kappa * n * (sizes[1:] ** 2).sum()
+                )
+                odds = design.log_odds(len(standing) - 1)
+                odds -= kappa * count * np.log1p(SCALES[1] / np.sqrt(count))
+                factors[place] = np.exp(np.diff(log_expit(odds + ratios * design.dof / n)))[0]
         if (factors[standing] > 0.5).all():
             break
         standing = standing[factors[standing] > 0.5]  # the others hid outliers from these

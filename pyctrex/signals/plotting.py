@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyctrex._utils.style import BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes
+from pyctrex._utils.style import AS_TEXT, BLUE, GREY, MAX_LABELS, PALE, VERMILION, as_axes, as_label
 from pyctrex.signals.result import SignalsResult
 
 _LABEL = {"fontsize": "x-small", "rotation": 90, "ha": "center"}
@@ -30,7 +30,7 @@ def plot_signals(result: SignalsResult, ax: Axes | None = None) -> Axes:
     named = np.union1d(leads, result.selected)
     if len(named) <= MAX_LABELS // 2:
         for column, name in zip(named, result._name(named.tolist()), strict=True):
-            ax.text(column, probability[column] + 0.03, name[:12], _LABEL, parse_math=False)
+            ax.text(column, probability[column] + 0.03, as_label(name, 12), _LABEL, **AS_TEXT)
     ax.grid(axis="y", color=PALE)
     ax.set(
         xlim=(-0.02 * len(probability) - 0.5, 1.02 * len(probability) - 0.5),

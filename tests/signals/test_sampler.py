@@ -1,65 +1,120 @@
-"""The sampler against sums over every model, and its parts against plain linear algebra."""
+"""The sampler against sums over every model and against the plain sampler, and its stopping."""
 
 import itertools
 
 import numpy as np
 import pytest
+from scipy.special import softmax
+from scipy.stats import multivariate_t
 
 import pyctrex as px
-from pyctrex._utils.numerics import unit_rows
-from pyctrex.signals import chain, shortlist
-from pyctrex.signals.subset import beam_search
+from pyctrex.datasets.simulated import gaussian
+from pyctrex.signals import chain, reference, shortlist
 
-SLAB = 20.0
-
-
-def gram_of(X, y):
-    rows = unit_rows(np.vstack([X.T, y]), center=True).rows
-    return rows.conj() @ rows.T
+ONE_SLAB = 20.0
 
 
-def log_bayes_factor(gram, model, dof):
-    """Without the κ."""
-    model = list(model)
-    padded = gram[np.ix_(model, model)] + np.eye(len(model)) / SLAB
-    rss = 1 - (gram[-1, model] @ np.linalg.solve(padded, gram[model, -1])).real
-    return -np.linalg.slogdet(padded * SLAB)[1] - dof * np.log(rss)
+@pytest.fixture
+def one_slab(monkeypatch):
+    """Give every effect the same slab, so that a model's posterior is one number."""
+    for module in chain, reference:
+        monkeypatch.setattr(module, "SCALES", np.array([ONE_SLAB]))
+        monkeypatch.setattr(module, "LARGE", 1e-300)
+
+
+def enumerated(variables, Y):
+    """Return all models as rows of flags, and their posterior probabilities."""
+    bases, Y, count = [*map(reference.basis, variables)], reference.basis(Y), len(variables)
+    models = np.array([*itertools.product([False, True], repeat=count)])
+    slabs = np.full(count, ONE_SLAB)
+    return models, softmax([reference.log_posterior(bases, Y, each, slabs) for each in models])
+
+
+def test_the_reference_is_the_density_of_its_model(make_data):
+    """With the noise's variance integrated out, y has a t distribution of vanishing freedom."""
+    X, y = make_data(12, 5, rho=0.7)
+    rest = np.linalg.svd(np.ones((1, 12)))[2][1:]  # the space that centring leaves
+    bases, Y, slabs = [*map(reference.basis, X.T)], reference.basis(y), np.arange(1, 6) * 10.0
+    active = np.array([True, False, True, False, False])
+    own = rest @ np.hstack(bases)[:, active]
+    shapes = np.eye(11) + own * slabs[active] @ own.T, np.eye(11)
+    full, empty = (multivariate_t(shape=s, df=1e-9).logpdf(rest @ Y[:, 0]) for s in shapes)
+    prior = np.log(0.9 * 1 / 5) + np.log(0.9 * 2 / 4 * 10 / 11)
+    assert reference.log_posterior(bases, Y, active, slabs) == pytest.approx(full - empty + prior)
 
 
 @pytest.mark.parametrize("shortlisted", [False, True])
 def test_probabilities_are_the_sums_over_all_models(
-    make_data, is_complex, shortlisted, monkeypatch
+    make_data, is_complex, shortlisted, one_slab, monkeypatch
 ):
-    for name in "_NARROWEST", "_WIDEST_COMMON", "_WIDEST":
-        monkeypatch.setattr(chain, name, SLAB)
-    if shortlisted:
-        for name, value in ("_FEW", 0), ("_LENGTH", 7), ("_PER_ACTIVE", 0):
+    if shortlisted:  # about half of the columns that are out of the model stand for the others
+        for name, value in ("_LENGTH", 5), ("_PER_ACTIVE", 1):
             monkeypatch.setattr(shortlist, name, value)
-    n, p, kappa = 40, 9, 1.0 if is_complex else 0.5
-    X, y = make_data(n, p, true=2, sigma=2.0, is_complex=is_complex, rho=0.9)
-    gram, prior = gram_of(X, y), chain.Chain(p, n - 1, kappa, None)
-    members = np.array(list(itertools.product([False, True], repeat=p)))
-    sizes = np.append(0, np.cumsum([prior.log_odds(k) for k in range(p)]))
-    logs = [kappa * log_bayes_factor(gram, np.flatnonzero(m), n - 1) for m in members]
-    posterior = np.exp(logs + sizes[members.sum(axis=1)])
-    posterior /= posterior.sum()
-
-    result = px.find_signals(X, y, 0.2, seed=1, sweeps=720)
-    assert 0.2 < np.sort(result.probability)[-2] < 0.8  # the case is not a trivial one
-    np.testing.assert_allclose(result.probability, posterior @ members, atol=0.04)
-    exact = [posterior @ members[:, own].any(axis=1) for own in result.sets]
+    X, y = make_data(40, 12, true=2, sigma=2.0, is_complex=is_complex, rho=0.96)
+    models, posterior = enumerated(X.T, y)
+    result = px.find_signals(X, y, 0.2, seed=1, sweeps=1200)
+    assert 0.1 < np.sort(posterior @ models)[-2] < 0.8  # the case is not a trivial one
+    np.testing.assert_allclose(result.probability, posterior @ models, atol=0.05)
+    exact = [posterior @ models[:, own].any(axis=1) for own in result.sets]
     assert max(map(len, result.sets)) > 1
     np.testing.assert_allclose(result.set_probability, exact, atol=0.04)
 
 
-def test_the_beam_finds_the_best_models_and_their_bayes_factors(make_data, is_complex):
-    gram = gram_of(*make_data(30, 6, is_complex=is_complex, rho=0.8))
-    found = list(beam_search(gram, np.arange(7) == 6, 1 / SLAB, 29))
-    assert len(found) == 6
-    for size, (model, fit) in enumerate(found, 1):
-        every = [log_bayes_factor(gram, m, 29) for m in itertools.combinations(range(6), size)]
-        assert fit == pytest.approx(max(every))
-        assert fit == pytest.approx(log_bayes_factor(gram, model, 29))
+def test_groups_and_responses_have_the_sums_over_all_models(make_data, is_complex, one_slab):
+    X, _ = make_data(50, 16, is_complex=is_complex, rho=0.8)
+    noise = make_data(50, 3, is_complex=is_complex, rho=0.6, seed=1)[0]
+    Y = (0.4 * X[:, [2, 9]]) @ [[1, 0.5, 0], [0, 0.5, -0.5]] + noise * (1.3 if is_complex else 1)
+    labels = np.array([0, 1, 2, 2, 3, 3, 3, 1, 4, 5, 6, 6, 6, 6, 6, 7])
+    models, posterior = enumerated([X[:, labels == k] for k in range(8)], Y)
+    exact = posterior @ models
+    result = px.find_signals(X, Y, seed=1, sweeps=600, column_groups=labels)
+    assert ((exact > 0.1) & (exact < 0.9)).any()
+    np.testing.assert_allclose(result.probability, exact[labels], atol=0.04)
+
+
+def test_slabs_are_drawn_as_by_the_plain_sampler(is_complex):
+    """One effect is huge, two are clear, and the doubtful ones depend on the scale."""
+    rng = np.random.default_rng(0)
+    X = gaussian(rng, (30, 7), is_complex)
+    units = np.linalg.qr(np.column_stack([np.ones(30), X]))[0][:, 1:]
+    y = units @ [100, 7, 7, 2, 1.5, 0, 23**0.5]
+    plain = reference.sample_models(units.T[:6], y, 3000, rng)[100:].mean(axis=0)
+    result = px.find_signals(units[:, :6], y, seed=1, sweeps=1200)
+    assert 0.2 < plain[4] < 0.8
+    np.testing.assert_allclose(result.probability, plain, atol=0.07)
+
+
+def same_answer(a, b):
+    return np.allclose(a.probability, b.probability, atol=1e-9) and a.set_names == b.set_names
+
+
+@pytest.mark.parametrize("p", [60, 700])
+def test_a_seed_gives_one_answer_whatever_the_rounding_and_the_signs(make_data, is_complex, p):
+    X, y = make_data(60, p, true=4, sigma=2, is_complex=is_complex, rho=0.9)
+    X[:, 20:24], rng = X[:, :4], np.random.default_rng(0)  # duplicates tie in every ranking
+    options = {"seed": 1, "sweeps": 48, "covariates": np.arange(60) // 20 == 1}
+    first = px.find_signals(X, y, **options)
+    other = X * (1 + 2e-16 * rng.standard_normal(X.shape)) * rng.choice([-3, 0.7], p)
+    assert first.sets
+    assert same_answer(first, px.find_signals(other, -1.1 * y, **options))
+    assert not same_answer(first, px.find_signals(X, y, **options | {"seed": 2}))
+
+
+def test_a_finding_on_the_edge_is_marked_and_a_clear_case_stops_at_once():
+    rng = np.random.default_rng(0)
+    units = np.linalg.qr(np.column_stack([np.ones(200), rng.standard_normal((200, 31))]))[0][:, 1:]
+    X, y = units[:, :30], units[:, [0, 30]] @ [12, 14]
+    clear = px.find_signals(X, y, seed=1)
+    assert (clear.settled, clear.borderline, clear.sweeps) == (True, [], 96)
+    y = y + 3.2 * X[:, 1]
+    # Beside one sure column, the second is reported if its error is below 1.8 times the target.
+    edge = (1 - px.find_signals(X, y, seed=0, sweeps=1500).probability[1]) / 1.8
+    results = [px.find_signals(X, y, edge, seed=seed) for seed in range(5)]
+    marked = [each for each in results if not each.settled]
+    assert len(marked) >= 4
+    assert [members.tolist() for members in marked[0].borderline] == [[1]]
+    assert "another seed may differ: x1." in str(marked[0])
+    assert marked[0].notes == []
 
 
 def test_two_separate_explanations_are_reported_as_not_settled():
