@@ -109,7 +109,7 @@ def test_the_target_is_shown_where_defaults_differ():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CALLS if name not in ("estimate", "find_lines", "find_signals")]
+    "name", [name for name in CALLS if name not in ("estimate", "find_lines")]
 )
 def test_n_jobs_changes_no_result(name):
     with joblib.parallel_config("threading"):

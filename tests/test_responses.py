@@ -10,12 +10,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import minimize
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, cross_validate
+from sklearn.pipeline import make_pipeline
 
 import pyctrex as px
+from pyctrex import Surv
 from pyctrex.problem.opening import open_data
 from pyctrex.problem.rows import RowArguments
-from pyctrex.problem.survival import CoxModel, Surv
+from pyctrex.problem.survival import CoxModel
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -29,7 +32,7 @@ def _estimator(X, y, **options):
 
 
 T_REX = [px.trex, px.screen_trex, _many, _estimator]
-SELECTORS = [*T_REX]
+SELECTORS = [*T_REX, px.find_signals]
 
 
 def _polars(data):
@@ -327,6 +330,83 @@ def test_frames_keep_their_names_and_text_covariates(frame, make_data):
         result.predict(frame({"v1": new["v1"]}), frame(theirs))
     with pytest.raises(ValueError, match="age, site_b, site_c; pass them"):
         result.predict(frame(new))
+
+
+def test_many_classes_are_predicted_by_their_labels(rng):
+    y = rng.choice(["ash", "birch", "cedar"], 300)
+    X = rng.normal(size=(300, 20)) + 4 * (y[:, None] == ["ash", "birch", *"-" * 18])
+    result = px.find_signals(X[:200], y[:200], seed=1)
+    assert (result.selected.tolist(), result.classes) == ([0, 1], ["ash", "birch", "cedar"])
+    assert (result.predict(X[200:]) == y[200:]).mean() > 0.9
+    assert [*result.table()][-2:] == ["coefficient_birch", "coefficient_cedar"]
+
+
+def test_several_responses_have_a_fit_each(make_data, rng, is_complex):
+    X, age = make_data(80, 20, is_complex=is_complex)[0], np.arange(80.0)
+    truth = X[:, [2, 5]] @ [[1, 0, 2], [0, 3, -1]] + np.outer(age, [0.1, 0, 0.2]) + [1, 2, 3]
+    Y = pd.DataFrame(truth + 0.05 * rng.normal(size=(80, 3)), columns=[*"abc"])
+    result = px.find_signals(X, Y, covariates=age, seed=1)
+    assert_allclose(result.table()["coefficient_c"], [2, -1], atol=0.05)
+    assert_allclose(result.covariate_coef, [[0.1, 0, 0.2]], atol=0.01)
+    assert_allclose(result.predict(X, age), truth, atol=0.1)
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_a_factor_is_one_variable_with_a_coefficient_for_each_label(frame, rng):
+    site, x = rng.choice([*"abcd"], 120), rng.normal(size=120)
+    data = {"ward": rng.choice([*"pqr"], 120), "site": site, "noise": x[::-1], "x": x}
+    truth = 2 * x + 3 * (site == "a") - (site == "d")
+    y = truth + 0.1 * rng.normal(size=120)
+    result = px.find_signals(frame(data), y, seed=1)
+    assert (result.selected.tolist(), result.selected_names) == ([1, 3], ["site", "x"])
+    assert result.coef_names == ["site_a", "site_b", "site_c", "site_d", "x"]
+    assert_allclose(result.coef[:4] - result.coef[1], [3, 0, 0, -1], atol=0.1)
+    assert_allclose(result.table()["coefficient"], [np.nan, 2], atol=0.05)
+    few = frame({name: values[:2] for name, values in data.items()})
+    assert_allclose(result.predict(few), truth[:2], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ([f"patient {k}" for k in range(20)], "'c'.*20 different labels.*identifier"),
+        (["1", "2", "?", "0"] * 5, r"'c'.*'\?' among numbers"),
+        (["a", "b", None, "c"] * 5, "missing label, first at row 2, column 2"),
+        ([1.0, np.nan] * 10, "NaN, first at row 1, column 2"),
+    ],
+    ids=range(4),
+)
+def test_a_bad_column_beside_a_factor_is_named(column, message, rng):
+    X = pd.DataFrame({"a": np.resize([*"pqr"], 20), "b": rng.normal(size=20), "c": column})
+    with pytest.raises((TypeError, ValueError), match=message):
+        px.find_signals(X, rng.normal(size=20))
+
+
+def test_one_feature_of_each_set_serves_a_prediction(make_data):
+    X, y = make_data(120, 10, 2, sigma=0.3)
+    X = np.c_[X, X[:, :2]]  # neither true column can be told from its copy
+    with pytest.warns(UserWarning, match="No feature is kept.*2 sets.*one_per_set=True"):
+        result = px.TRexSelector(0.1, method="signals", seed=1).fit(X, y).result_
+    assert np.corrcoef(result.predict(X), y)[0, 1] > 0.95
+    selector = px.TRexSelector(0.1, method="signals", one_per_set=True, seed=1)
+    assert make_pipeline(selector, LinearRegression()).fit(X, y).score(X, y) > 0.9
+    assert sorted(selector.get_support(indices=True) % 10) == [0, 1]
+    with pytest.raises(ValueError, match="one_per_set needs method='signals'"):
+        px.TRexSelector(one_per_set=True).fit(X, y)
+
+
+def test_the_estimator_takes_all_that_find_signals_takes(make_data):
+    X, y = make_data(120, 10, sigma=0.3)
+    frame = pd.DataFrame(X).add_prefix("v").assign(site=np.resize([*"abc"], 120))
+    selector = px.TRexSelector(0.1, method="signals", seed=1).set_output(transform="pandas")
+    kept = selector.fit_transform(frame, np.c_[y, 1.0 * (frame.site == "b") + X[::-1, 0] / 9])
+    pd.testing.assert_frame_equal(kept, frame[["v0", "v1", "v2", "site"]])
+    selector.set_params(column_groups=np.arange(10) // 2).fit(X, y)
+    assert selector.get_support(indices=True).tolist() == [0, 1, 2, 3]
+    selector.set_params(column_groups=None, min_effect=2).fit(X, y + 3 * X[:, 0])
+    assert selector.get_support(indices=True).tolist() == [0]
+    with pytest.raises(ValueError, match="cannot judge a selection with min_effect"):
+        px.audit(X, y, method="signals", min_effect=1)
 
 
 def test_xarray_keeps_its_names(make_data):

@@ -15,6 +15,7 @@ from pyctrex.problem.factors import are_numbers, as_matrix, coded_names, factors
 from pyctrex.problem.miscoding import check_coding
 from pyctrex.problem.regression import Problem
 
+SEE_COEF = "see coef"  # in a summary, for a variable with several coefficients
 _NO_COLUMNS = np.empty(0, np.intp)
 
 
@@ -124,7 +125,7 @@ class Selection(Fields):
         if column not in self.selected:
             return "not selected"
         coef = self._plain_coef()[self.selected.searchsorted(column)]
-        return "see coef" if np.ndim(coef) or np.isnan(coef) else number(coef)
+        return SEE_COEF if np.ndim(coef) or np.isnan(coef) else number(coef)
 
     def table(self) -> dict[str, Array]:
         """Return named columns with a row for each variable found, for `pandas.DataFrame`.

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import pyctrex as px
 from pyctrex.cli import main
-from pyctrex.problem.survival import Surv
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(240, 12))).add_prefix("v")
@@ -55,9 +54,51 @@ def test_two_classes(capsys):
 def test_survival(capsys, files_read):
     document = run(capsys, f"select {files_read} -r months --event died")
     assert (document["response"], document["p"]) == ("survival", 12)
-    assert_allclose(document["coef"], px.trex(X, Surv(Y.months, Y.died), 0.1, seed=1).coef)
+    assert_allclose(document["coef"], px.trex(X, px.Surv(Y.months, Y.died), 0.1, seed=1).coef)
     audit = run(capsys, f"audit {files_read} -r months --event died --trials 2 --K 4")
     assert audit["num_true"] == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "selected"),
+    [
+        ("-r kind", [4, 5, 6]),
+        ("-r left,right", [7, 8]),
+        ("-r months --event died", [0, 1, 2]),
+        ("-r left --column-group v6,v7 --column-group 0,1", [6, 7]),
+        ("-r left --min-effect 2", []),
+    ],
+)
+def test_signals(capsys, flags, selected):
+    assert run(capsys, f"select X.csv Y.csv {flags} --method signals")["selected"] == selected
+
+
+def test_several_coefficients_are_shown_and_saved(capsys):
+    assert (
+        main(
+            [
+                "select",
+                "X.csv",
+                "Y.csv",
+                "-r",
+                "left,right",
+                "--method",
+                "signals",
+                "--seed",
+                "1",
+                "-o",
+                "t.csv",
+            ]
+        )
+        == 0
+    )
+    assert "column left right" in " ".join(capsys.readouterr().out.split())
+    saved = pd.read_csv("t.csv")[["coefficient_left", "coefficient_right"]]
+    assert_allclose(saved, np.eye(2), atol=0.25)
+    assert main(["select", "factor.csv", "-r", "y", "--method", "signals", "--seed", "1"]) == 0
+    assert "kind_b" in capsys.readouterr().out
+    document = run(capsys, "select factor.csv -r y --method signals")
+    assert (document["selected_names"], document["p"]) == (["v7", "kind"], 13)
 
 
 @pytest.mark.parametrize(
