@@ -28,6 +28,7 @@ from pyctrex.studies.tables import as_columns
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PILOT_SWEEPS = 96  # the fewest that find_signals runs by default; a count needs no stable lists
 _SCORES = ("fdr", "fdr_se", "tpr", "tpr_se")
 _CALLS = {
     "trex": "trex",
@@ -219,7 +220,7 @@ def audit(
         raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
-    own = taken_by("signals", options)
+    own = {"sweeps": _PILOT_SWEEPS} | taken_by("signals", options)
     with quiet():
         pilot = find_signals(X, problem.response, seed=pilot_rng, verbose=verbose, **own)
     residual = problem.refit(pilot.selected).residual

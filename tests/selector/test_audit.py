@@ -37,7 +37,9 @@ def test_independent_columns_pass(is_complex):
 
 def test_correlated_columns_fail_and_signals_mends_it():
     data = problem(0.9)
-    result = px.audit(data.X, data.y, method=["trex", "signals"], trials=15, seed=0, **QUICK)
+    result = px.audit(
+        data.X, data.y, method=["trex", "signals"], trials=15, seed=0, sweeps=48, **QUICK
+    )
     assert result.fdr[0] - 2 * result.fdr_se[0] > 0.2
     assert result.fdr[1] < 0.2
     assert "find_signals" in result.advice
