@@ -77,6 +77,13 @@ class Table:
         width = self.shape[1] if len(self.shape) > 1 else 1
         return [name or f"x{j}" for j, name in enumerate(self.header or [""] * width)]
 
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for j, name in enumerate(self.columns):
+            places.setdefault(name, []).append(j)
+        return places
+
     def to_numpy(self) -> Any:
         """Return ``values`` without a copy. A memory map or a sparse matrix stays one."""
         return self.values
@@ -168,13 +175,13 @@ def position(table: Table, key: Key) -> int:
     if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
         raise TypeError(f"a column is given by its name or its 0-based position, not by {key!r}")
     key = key if isinstance(key, str) else int(key)
-    if isinstance(key, str) and key in names:
-        if names.count(key) > 1:
+    if isinstance(key, str) and (places := table._places.get(key)):
+        if len(places) > 1:
             raise DataFileError(
-                f"{table.source} has {names.count(key)} columns named {key!r}; "
+                f"{table.source} has {len(places)} columns named {key!r}; "
                 "give the 0-based position of the one you mean"
             )
-        return names.index(key)
+        return places[0]
     if str(key).removeprefix("-").isdecimal() and -len(names) <= int(key) < len(names):
         return int(key) % len(names)
     spellings = str(key).casefold(), str(key).casefold().removeprefix("# ")  # as in a comment

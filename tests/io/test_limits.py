@@ -71,6 +71,20 @@ def test_refusals_under_a_cap_on_memory_and_time(tmp_path):
         assert message in line
 
 
+def test_many_columns_are_found_by_name_without_a_search(read_text):
+    class Name(str):
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            comparisons.append(other)
+            return str(self) == other
+
+    comparisons, names = [], [f"v{j}" for j in range(500)]
+    table = read_text(",".join(names) + "\n" + "0.5," * 500, columns=[*map(Name, names[::-1])])
+    assert table.columns == names[::-1]
+    assert len(comparisons) <= 1000
+
+
 def test_a_file_within_the_limit_but_beyond_the_free_memory(read_text, monkeypatch):
     monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
     monkeypatch.setattr(memory, "available_memory", lambda: 1000)

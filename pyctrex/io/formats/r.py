@@ -53,7 +53,7 @@ def _walk(file: Reading, name: str, node: RObject, depth: int = 0) -> Iterator[V
             members = [(key, member) for key, member in members if len(_shape(member)) == 2]
         elif classes:
             yield Variable(name, f"an R object of class {classes[0]}")
-        for key, member in members:
+        for key, member in (pair for pair in members if pair[1].kind != r_objects.NULL):
             for inner in _walk(file, join_names(name, key), member, depth + 1):
                 yield inner._replace(is_part=True) if classes else inner
     else:
@@ -99,7 +99,7 @@ def _members(node: RObject) -> list[tuple[str, RObject]]:
 
 def _shape(node: RObject) -> tuple[int, ...]:
     dim = node["Dim" if node.kind == r_objects.S4 else "dim"]
-    return tuple(map(int, dim.value)) if dim.kind in NUMBERS else (node.length(),)
+    return tuple(map(int, np.real(dim.value))) if dim.kind in NUMBERS else (node.length(),)
 
 
 def _num_rows(frame: RObject) -> int:
@@ -141,6 +141,8 @@ def _load_factor(reading: Reading, node: RObject, name: str) -> Table:
 def _from_matrix_package(reading: Reading, node: RObject) -> Any:
     """Build a matrix from its slots. They tell the storage, and which part is implied."""
     slots = {name: slot.numbers() for name, slot in node.attributes.items() if slot.kind in NUMBERS}
+    if any(slots[name].dtype.kind != "i" for name in slots.keys() & {"i", "j", "p", "perm"}):
+        raise ValueError("the indices of a matrix are not whole numbers")
     n, p = _shape(node)
     triangle, diagonal = node["uplo"].texts(), node["diag"].texts()
     is_dense = slots.keys().isdisjoint(("i", "j", "perm")) and bool(triangle or not diagonal)

@@ -33,7 +33,7 @@ _IS_LATIN1, _IS_UTF8 = 1 << 14, 1 << 15
 _MISSING_INTEGER = -(2**31)
 _BYTES_PER_OBJECT, _BYTES_PER_TEXT = 256, 64
 # Objects cost time rather than bytes. The default size limit admits a million, or a few seconds.
-_LIMIT_PER_OBJECT, _DEEPEST = 2048, 200_000
+_LIMIT_PER_OBJECT, _DEEPEST = 2048, 100_000
 
 _ALONE = "save only the matrix or data frame, with saveRDS"
 
@@ -52,7 +52,7 @@ class RObject:
     __iter__ = None  # or a damaged file could make Python try __getitem__ without end
 
     def __getitem__(self, attribute: str) -> "RObject":
-        return self.attributes.get(attribute) or RObject(NULL)
+        return self.attributes.get(attribute) or _NULL
 
     def numbers(self) -> Array:
         """Return the values as a flat array, with NaN for NA."""
@@ -73,6 +73,9 @@ class RObject:
     def length(self) -> int:
         """Return the number of values."""
         return self.value.length() if isinstance(self.value, RObject) else len(self.value)
+
+
+_NULL = RObject(NULL)
 
 
 def parse(file: Reading) -> dict[str, RObject]:
@@ -195,7 +198,7 @@ class _Parser:
         self.admit(length)
         members = []
         for _ in range(length):
-            members.append((yield self.item()))
+            members.append(_NULL if (flags := self.integer()) == NULL else (yield self.item(flags)))
         return members if kind == LIST else ()
 
     def pairs(self, flags: int) -> Step:
@@ -216,7 +219,7 @@ class _Parser:
         name = (yield self.item()).value[0][1].value
         state, found = (yield self.item()), RObject(_ALTREP)
         if name in ("compact_intseq", "compact_realseq"):
-            length, start, step = map(int, state.value)
+            length, start, step = map(int, np.real(state.value[:4]))
             self.spend(8 * length)
             kind = 13 if name == "compact_intseq" else 14
             found = RObject(kind, range(start, start + length * step, step))

@@ -36,11 +36,11 @@ class Layout:
     def __init__(self, reading: Reading, sample: Sequence[Row]) -> None:
         header, self._rows = TopRows(reading, sample).split()
         rows, self._reading = self._rows, reading
-        above = [row for row in sample if row.number < rows[0].number]
+        first, above = rows[0], [row for row in sample if row.number < rows[0].number]
         # Without a header, the data begin with any comments that look like them.
         while not header and above and self.looks_like_data(above[-1]):
-            rows = [above.pop(), *rows]
-        self.skip, rows = header.number if header else rows[0].number - 1, self._rows
+            first = above.pop()
+        self.skip = header.number if header else first.number - 1
         self.start = cells.indent([header, *rows] if header else rows)
         self.stop = max(cells.usual_width(rows), header.width if header else 0)
         self.names = [unicodedata.normalize("NFC", c) for c in header.cells] if header else []
