@@ -1,4 +1,7 @@
 import io
+from dataclasses import replace
+from functools import partial
+from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +11,9 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import pyctrex as px
+from pyctrex import doa
 from pyctrex.plots import plot_calibration, plot_path, plot_votes
+from pyctrex.studies.paper import figures, published
 from r_compat.cases import case_data, case_label, load_cases
 
 DATA = px.Gauss_data()
@@ -129,3 +134,56 @@ def test_without_an_axes_a_figure_is_made(model):
 def test_only_a_calibrated_result_has_a_surface():
     with pytest.raises(TypeError, match="result must"):
         plot_calibration(px.screen_trex(DATA.X, DATA.y, seed=1))
+
+
+WORDS = "$^$\x1b<&"  # no valid mathematics, and no valid XML
+
+
+def selection_plots():
+    X = pd.DataFrame(DATA.X[:, :12], columns=[f"{WORDS}{j}" for j in range(12)])
+    y = pd.Series(DATA.y, name=WORDS)
+    yield px.trex(X, y, seed=1).plot
+    yield px.screen_trex(X, y, seed=1).plot
+    yield px.find_signals(X, y, seed=1).plot
+    audit = px.audit(X, y, trials=2, K=2, seed=1)
+    yield replace(audit, table=[{**row, "method": WORDS} for row in audit.table]).plot
+
+
+def direction_plots():
+    line = doa.ULA(8)
+    array = doa.CustomArray(line.steering, (-60, 60), label=WORDS)
+    y = line.steering([20]) + NOISE[:16].reshape(8, 2) / 100
+    yield doa.estimate(y, array, seed=1).plot
+    yield doa.estimate_many(y.T[..., None], array, seed=1).plot
+
+
+def study_plots():
+    scores = dict.fromkeys(("snr", "snr_db", "fdr", "fdr_se", "tpr", "tpr_se"), 0.1)
+    rows = [{"method": WORDS, "powers": powers, **scores} for powers in published.AMPLITUDES]
+
+    def draw(plot, ax):
+        (figure := ax.figure).clear()
+        plot(rows, figure)
+
+    yield partial(draw, figures.plot_regression_study)
+    yield partial(draw, figures.plot_doa_study)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("plots", [selection_plots, direction_plots, study_plots])
+def test_a_user_s_words_stay_text_in_every_plot(plots):
+    for plot in plots():
+        plot((figure := Figure()).subplots())
+        assert r"$^$\x1b<&" in text_of(figure), plot
+
+
+def test_the_labels_of_a_path_may_hold_mathematics_but_no_control_code(model, ax):
+    plot_path(model, ax, xlab="a\x1bb", ylab=r"$\beta$")
+    assert r"a\x1bb" in text_of(ax.figure)
+    assert "β" in text_of(ax.figure)
+
+
+def text_of(figure):
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(file := io.BytesIO(), format="svg")
+    return "".join(ElementTree.fromstring(file.getvalue()).itertext())
