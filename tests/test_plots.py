@@ -1,5 +1,4 @@
 import io
-from dataclasses import replace
 from functools import partial
 from xml.etree import ElementTree
 
@@ -145,8 +144,6 @@ def selection_plots():
     yield px.trex(X, y, seed=1).plot
     yield px.screen_trex(X, y, seed=1).plot
     yield px.find_signals(X, y, seed=1).plot
-    audit = px.audit(X, y, trials=2, K=2, seed=1)
-    yield replace(audit, table=[{**row, "method": WORDS} for row in audit.table]).plot
 
 
 def direction_plots():
