@@ -22,7 +22,7 @@ _DIGITS = 7  # significant ones that are compared: those of single precision, an
 
 def review(reading: Reading, table: Table) -> None:
     """Refuse a last row that is named like a summary, and warn of a row that reads like one."""
-    if reading.options.skip_footer is not None:
+    if (skipped := reading.options.skip_footer) == 0:
         return
     names = vars(table)["row_names"] or [""]  # which may be one text, with a CR after each
     last = names[-40:-1].rpartition("\r")[2] if isinstance(names, str) else names[-1]
@@ -32,10 +32,10 @@ def review(reading: Reading, table: Table) -> None:
     if row is None and _is_labelled(table):
         row = len(table) - 1
     below = 1 if row is None else len(table) - row
-    advice = f"give skip_footer={below} (--skip-footer {below})"
+    advice = "give skip_footer={0} (--skip-footer {0})".format(below + (skipped or 0))
     if below > _AT_BOTTOM or (row is not None and row < min(_AT_TOP, below - 1)):
         advice = "remove all such rows"
-    advice += ", or skip_footer=0 (--skip-footer 0) if it is data"
+    advice += ", or skip_footer=0 (--skip-footer 0) if it is data" * (not skipped)
     if _LABEL.fullmatch(last or ""):
         raise DataFileError(f"{reading.source}: the last row ({last!r}) is a summary; {advice}")
     if row is not None:

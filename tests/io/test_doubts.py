@@ -52,6 +52,13 @@ def test_summaries_at_the_bottom(read_text, rows, digits):
     assert len(read_text(text, skip_footer=0)) == 40 + len(rows)
 
 
+def test_a_total_above_a_skipped_footnote(read_text):
+    text = (CASES / "total_unlabelled.csv").read_text() + "Source: our own data\n"
+    with pytest.warns(UserWarning, match=r"row 41 .*\(--skip-footer 2\)$"):
+        read_text(text, skip_footer=1)
+    assert len(read_text(text, skip_footer=2)) == 40
+
+
 def test_summaries_elsewhere(read_text):
     halves = [[half, half.agg(["sum"])] for half in (CLEAN[:15], CLEAN[15:])]
     for row, parts in (1, [CLEAN.agg(["mean"]), CLEAN]), (16, itertools.chain(*halves)):
