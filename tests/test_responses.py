@@ -133,11 +133,13 @@ def test_t_rex_points_to_find_signals(selector, outcome):
         (Surv(np.arange(20)), {"center": False}, "center=False does not go with survival"),
         (Surv(np.arange(20), np.zeros(20)), {}, "Every time in y is censored"),
         (Surv(np.arange(20)), {"noise": "serial"}, "noise does not go with a Surv"),
+        ((np.arange(20), np.arange(20) % 2), {}, r"pyctrex.Surv\(time, event\)"),
+        (pd.DataFrame({"a": 1.0, "b": [*"uv"] * 10}), {}, "column 1 of y holds labels"),
         (Surv(np.arange(19)), {}, "same number of rows"),
         (np.c_[np.arange(20), np.arange(20) % 2], {}, r"pyctrex.Surv\(time, event\)"),
         (np.zeros(20, [("event", bool), ("time", float)]), {}, r"pyctrex.Surv\(time, event\)"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_bad_response_is_named(y, options, message, rng):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -198,6 +200,12 @@ def test_survival_goes_through_the_covariates_and_the_weights(rng):
     assert_allclose(
         weighted.coef, px.trex(X[kept], Surv(time)[kept], covariates=age[kept], seed=1).coef
     )
+
+
+def test_times_that_say_nothing_select_nothing(rng):
+    X = rng.normal(size=(40, 5))
+    with pytest.warns(UserWarning, match="y is constant"):
+        assert_array_equal(px.trex(X, Surv(np.ones(40))).predict(X), 0)
 
 
 def test_survival_with_complex_columns(rng):

@@ -22,6 +22,7 @@ from pyctrex._utils.inputs import (
     non_finite_error,
     require_magnitudes,
 )
+from pyctrex._utils.memory import require_memory
 from pyctrex._utils.numerics import Array
 
 _TEXT_TYPES = ("object", "str", "large_str")  # as pandas, Arrow and polars start their names
@@ -100,6 +101,8 @@ def require_classes(what: str, column: Any, labels: Sequence[Any]) -> None:
 
 def indicators(name: str, column: Any, factor: Levels, *place: int) -> Array:
     """Return a factor's 0/1 columns, as rows."""
+    size = 16.0 * len(column) * len(factor.labels)  # in doubles, which are then stacked
+    require_memory(size, f"The 0/1 columns of a factor of {name}", "Merge its rarest labels.")
     number = {label: k for k, label in enumerate(factor.labels)}
     cells = _cells(name, column, place)
     codes = np.array([number.get(cell, -1) for cell in cells], np.intp)

@@ -17,7 +17,13 @@ from pyctrex._utils.inputs import (
     warn,
 )
 from pyctrex._utils.numerics import Array
-from pyctrex.problem.factors import are_numbers, indicators, labels_of, require_classes
+from pyctrex.problem.factors import (
+    are_numbers,
+    find_factors,
+    indicators,
+    labels_of,
+    require_classes,
+)
 from pyctrex.problem.rows import Rows
 from pyctrex.problem.survival import CoxModel, Surv
 
@@ -63,7 +69,14 @@ def check_y(
         raise TypeError(f"{name} is an array with the fields {y.dtype.names}. {_PASS_SURV}")
     if classes := classes_of(name, y):
         return _classes(*classes, shape, center, several, name)
+    if factors := find_factors(name, y, center):
+        raise TypeError(
+            f"Several responses must all be numbers, but column {min(factors)} of {name} holds "
+            "labels. Pass that column by itself."
+        )
     values = as_numeric(name, y)
+    if values.shape == (2, shape[0]) and _looks_like_survival(values):
+        raise ValueError(f"{name} must have a row for each row of X, but has two. {_PASS_SURV}")
     if values.ndim != 2 or min(values.shape) < 2:
         return Response(check_response(values, shape, name)[None])
     values = check_rows(values, shape, name).T

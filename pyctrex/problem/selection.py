@@ -219,7 +219,7 @@ def _refit(problems: Sequence[Problem], variables: IntArray) -> tuple[dict[str, 
         own = first.storage.gather(columns[usable])[:, first.rows.kept]
         both = first.origin.cox.fit(own := np.vstack([own, first.rows.covariates]))[0]
         coef, theirs = np.split(both, [len(usable)])
-        intercept = -float((both @ np.average(own, axis=1, weights=first.rows.weights)).real)
+        intercept = -float(np.average(both @ own, weights=first.rows.weights).real)
     fields = {"selected": variables, "coef": spread(coef, usable, len(columns)).T}
     return fields | {"intercept": intercept, "covariate_coef": theirs.T}, residual
 
