@@ -52,11 +52,11 @@ def draw(name: str, trial: int) -> tuple[dict, IntArray]:
     return study.fitting, study.support[study.support < study.fitting["X"].shape[1]]
 
 
-def run_signals(arguments: dict, trial: int) -> Iterator[Outcome]:
+def run_signals(arguments: dict, trial: int, sweeps: int | None) -> Iterator[Outcome]:
     """Sample once, for a target of 0.1, and draw the conclusions at every target."""
     with mock.patch.object(api, "conclude", wraps=api.conclude) as conclude:
         start = time.process_time()
-        pyctrex.find_signals(**arguments, tFDR=0.1, seed=trial, verbose=False)
+        pyctrex.find_signals(**arguments, tFDR=0.1, seed=trial, sweeps=sweeps, verbose=False)
         seconds = time.process_time() - start
     for target in TARGETS:
         design, posterior, _ = conclude.call_args.args
@@ -90,7 +90,7 @@ def study(name: str, args: argparse.Namespace) -> Iterator[dict]:
     scores = defaultdict(list)
     for trial in range(max(args.trials, args.trex_trials, args.susie_trials)):
         arguments, support = draw(name, trial)
-        outcomes = [*run_signals(arguments, trial)] if trial < args.trials else []
+        outcomes = [*run_signals(arguments, trial, args.sweeps)] if trial < args.trials else []
         if trial < args.trex_trials and name in SCENES:
             outcomes += run_trex(arguments, trial)
         real = name in SCENES and not np.iscomplexobj(arguments["y"])
@@ -113,6 +113,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--trex-trials", type=int, default=200)
     parser.add_argument("--susie-trials", type=int, default=200)
+    parser.add_argument("--sweeps", type=int, help="by default until the findings are stable")
     parser.add_argument("--cache", type=Path, help="a folder that keeps susieR's answers")
     parser.add_argument("--output", type=Path, default=RESULTS / "signals.csv")
     parser.add_argument("--race", action="store_true", help="time both afresh on the main scenes")

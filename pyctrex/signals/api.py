@@ -110,7 +110,7 @@ def find_signals(
     George and McCulloch (1993), "Variable Selection via Gibbs Sampling", Journal of the American
     Statistical Association 88, 881-889. For sets as findings: Wang, Sarkar, Carbonetto and Stephens
     (2020), "A Simple New Approach to Variable Selection in Regression, with Application to Genetic
-    Fine Mapping", Journal of the Royal Statistical Society B 82, 2473-1300.
+    Fine Mapping", Journal of the Royal Statistical Society B 82, 1273-1300.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from pyctrex.signals.subset import EMPTY, Fit, Model, Shortlist
 DRAWS = 16  # outcomes recorded of each redraw; with more, the chain's own noise is what remains
 _SPARE = 4  # empty slots beside the largest model so far, and a quarter of its size
 _KEPT = 0.7  # the share of its variables that each step of an elimination keeps
-_NO_SIGN = 1e-9  # a coefficient that is 0 but for rounding counts as positive
+_ROUNDING = 1e-9  # keeps what is 0, but for rounding, positive
 _STRONG = 3.0  # a gain in log posterior: odds of 20 to 1
 
 
@@ -81,14 +81,14 @@ class Chain:
         """Give up the empty slots, which a start may leave too many of."""
         self.slots, self.slabs = self.active, self.slabs[self.slots != EMPTY]
 
-    def _measure(self, fit: Fit, slabs: FloatArray) -> None:
-        kappa = self._design.kappa
-        odds = np.array([self._design.log_odds(size) for size in range(len(slabs))])
-        rarities = np.log1p(slabs / SCALES[-1]) / 2  # of wide slabs, under their prior
-        self.gains = kappa * fit.gains(self.dof) + odds[-1:] - rarities
-        prior = odds.sum() - rarities.sum()
-        self.height = kappa * fit.log_bayes_factor(self.dof) + prior
-        self.height -= np.minimum(self.gains, 0).sum()
+    def _measure(self, fit: Fit) -> float:
+        """Take over a model's `gains` and `height`, and return its log posterior."""
+        design = self._design
+        odds = np.array([design.log_odds(size) for size in range(len(fit.sizes))])
+        whole = float(design.kappa * fit.log_bayes_factor(self.dof) + odds.sum())
+        self.gains = design.kappa * fit.gains(self.dof) + odds[-1:]
+        self.height = whole - np.minimum(self.gains, 0).sum()
+        return whole
 
     def eliminate(self, shortlist: Shortlist, barred: IntArray) -> None:
         """Start from the best model met in thinning out the fit of all variables but the barred.
@@ -97,24 +97,27 @@ class Chain:
         narrowest. This finds signals that are too many to show one by one, or hidden by factors.
         """
         places = np.flatnonzero(~np.isin(shortlist.ids, barred))
-        slabs, best = np.full(len(places), SCALES[0] * self.dof / shortlist.width), 0.0
+        # Where the rows allow it, the first fit is nearly least squares.
+        first = SCALES[-1] if shortlist.width < self.dof else SCALES[0] * self.dof / shortlist.width
+        slabs, best = np.full(len(places), first), 0.0
         kept = places[:0], slabs[:0]
         while len(places):
             fit = shortlist.fit(places, slabs)
-            effects = totals(squared(fit.coefficients).sum(axis=1), fit.sizes) * self.dof
-            determined = totals(np.maximum(1 - fit.ridges * fit.variances, 1e-9), fit.sizes)
-            slabs = (effects / determined * fit.sizes / np.sqrt(fit.counts)).clip(1e-6, WIDEST)
+            squares = squared(fit.coefficients).mean(axis=1)
+            determined = np.maximum(1 - fit.ridges * fit.variances, _ROUNDING)
+            noise = max(1 - fit.ridges @ squares, _ROUNDING) / max(self.dof - determined.sum(), 1)
+            variances = totals(squares, fit.sizes) / totals(determined, fit.sizes) / noise
+            slabs = (variances * np.sqrt(fit.counts)).clip(_ROUNDING, WIDEST)
             if fit.sizes.sum() < self.dof:
                 own = np.maximum(slabs, SCALES[0])
-                self._measure(shortlist.fit(places, own), own)
-                if (height := self.height + np.minimum(self.gains, 0).sum()) > best:
+                if (height := self._measure(shortlist.fit(places, own))) > best:
                     best, kept = height, (places, own)
             # Single precision and a stable sort break the ties of duplicates the same way always.
             order = np.argsort(-slabs.astype(np.float32), kind="stable")
             order = np.sort(order[: int(_KEPT * len(places))])
             places, slabs = places[order], slabs[order]
         self.slots, self.slabs = shortlist.ids[kept[0]], kept[1]
-        self._measure(shortlist.fit(*kept), kept[1])
+        self._measure(shortlist.fit(*kept))
 
     def run(self, shortlist: Shortlist, sweeps: int, effects: Effects | None = None) -> Sweeps:
         """Redraw every slot given the others, ``sweeps`` times over, and then the slabs."""
@@ -157,7 +160,7 @@ class Chain:
                     model.add(slot, new, slab)
         self.slots, self.slabs, filled = ids[held], slabs, held != EMPTY
         fit = shortlist.fit(held[filled], slabs[filled])
-        self._measure(fit, slabs[filled])
+        self._measure(fit)
         white, whitener = self._draw_coefficients(fit)
         slabs[filled], large = self._draw_slabs(fit, white), self.active
         if effects:
@@ -174,7 +177,7 @@ class Chain:
         lengths = np.sqrt(rng.gamma(kappa * (self.dof - np.arange(r))) / kappa)
         factor = np.tril(gaussians[:r], -1) + np.diag(lengths)
         # Turning the random numbers with the columns makes a seed's answer ignore their signs.
-        turned = gaussians[r:] * np.sign(fit.coefficients[:, :1] + _NO_SIGN)
+        turned = gaussians[r:] * np.sign(fit.coefficients[:, :1] + _ROUNDING)
         white = fit.coefficients @ factor + fit.root.conj().T @ turned
         return white, fit.noise_root.conj().T @ factor
 

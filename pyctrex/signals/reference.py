@@ -43,7 +43,9 @@ def log_odds(size: int, count: int, rows: int) -> float:
     All models of a size share that size's chance, so signals that have shown make more of them
     likely. Sizes grow less likely as they use up the ``rows``, since they could then fit anything.
     """
-    return math.log(_DECAY * (size + 1) / max(count - size, 1) * max(1 - size / rows, 1 / WIDEST))
+    # The odds stay below 1, or among a few mostly true columns the rest would pass on trust.
+    odds = (size + 1) / max(count - size, size + 1)
+    return math.log(_DECAY * odds * max(1 - size / rows, 1 / WIDEST))
 
 
 def draw_slabs(scale: float, count: int, rng: np.random.Generator) -> FloatArray:
