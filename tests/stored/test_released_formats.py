@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
@@ -72,3 +73,29 @@ def test_results_with_notes_open_whole(name):
     assert_equal({key: result[key] for key in fields}, fields)
     assert "notes" in fields
     assert repr(result)
+
+
+@pytest.mark.parametrize("name", ["trex", "screen", "serial", "signals", "groups"])
+def test_results_that_predict_open_whole(name):
+    result, fields, new, predicted = pickle.loads((HERE / "results_v3.pickle").read_bytes())[name]
+    assert_equal({key: result[key] for key in fields}, fields)
+    again = result.predict(*(part and pd.DataFrame(part) for part in new))
+    (assert_equal if result.classes else assert_allclose)(again, predicted)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_earlier_selections_have_a_table_and_predict(stored):
+    second = pickle.loads((HERE / "results_v2.pickle").read_bytes())
+    for result in [
+        own[name][0] for own in (stored["results"], second) for name in ("trex", "screen")
+    ]:
+        assert (result.response, result.classes, result.noise_spectrum) == ("numbers", [], None)
+        assert_equal(result.table()["coefficient"], result.coef)
+        X, others = np.eye(len(result.names)), len(result.covariate_names)
+        covariates = np.zeros((len(X), others)) if others else None
+        assert_allclose(
+            result.predict(X, covariates)[result.selected], result.coef + result.intercept
+        )
+    assert_equal(second["audit"][0].table()["method"][0], "trex")
+    old = pickle.loads((HERE / "moved_v1.pickle").read_bytes())
+    assert old["estimator"].fit(old["dataset"].X, old["dataset"].y).get_params()["n_jobs"] is None
