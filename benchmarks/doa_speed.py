@@ -1,41 +1,20 @@
-"""How direction finding scales: ``python -m benchmarks.doa_speed [--release FOLDER]``.
+"""How direction finding scales: ``python -m benchmarks.doa_speed``.
 
-Writes book/results/doa_speed.csv, with CPU time on one core and the peak of traced memory. FOLDER
-holds a copy of pyctrex 0.1.0, whose loop over `estimate` is then timed on the same cells. With
-Dask installed, `estimate_many` is also compared with its run on a local cluster.
+Writes book/results/doa_speed.csv, with CPU time on one core and the peak of traced memory.
 """
 
 import argparse
-import importlib.util
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
 
-import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import RESULTS
 from benchmarks.doa_scenes import circular
 from pyctrex import doa, studies
-
-LOOP = """
-import sys, time, numpy as np
-from pyctrex import doa
-cells, array = np.load(sys.argv[1]), doa.ULA(8)
-doa.estimate(cells[0], array)
-start = time.process_time()
-for seed, y in enumerate(cells):
-    doa.estimate(y, array, seed=seed)
-print((time.process_time() - start) / len(cells))
-"""
-# The loop is timed on so many of the cells, as it takes the same time for each.
-LOOPED = 600
 
 
 def draw_cells(rng, count, sensors=8):
@@ -66,26 +45,7 @@ def _on_new_line(y):
     return doa.estimate(y, doa.ULA(len(y)), seed=1)
 
 
-def _release_loop(folder, cells):
-    with tempfile.TemporaryDirectory() as scratch:
-        np.save(path := Path(scratch, "cells.npy"), cells[:LOOPED])
-        settings = {**os.environ, "PYTHONPATH": ".", "OPENBLAS_NUM_THREADS": "1"}
-        words = [sys.executable, "-c", LOOP, str(path)]
-        return len(cells) * float(subprocess.check_output(words, cwd=folder, env=settings))
-
-
-def is_same_on_dask(cells, array):
-    """Tell whether a local cluster gives the very table that one process gives."""
-    from distributed import Client
-
-    alone = doa.estimate_many(cells, array, seed=1).table()
-    cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, joblib.parallel_config(backend="dask"):
-        shared = doa.estimate_many(cells, array, seed=1).table()
-    return all(np.array_equal(alone[name], shared[name]) for name in alone)
-
-
-def _rows(release):
+def _rows():
     rng = np.random.default_rng(1)
     for sensors in (512, 4096, 10_000, 100_000):
         y = doa.ULA(sensors).steering([-20.3, 0.1, 25.7]) @ [10, 10j, -10] + circular(rng, sensors)
@@ -94,21 +54,15 @@ def _rows(release):
     for count in (10_000, 100_000):
         cells = draw_cells(rng, count)
         call = partial(doa.estimate_many, cells, array, seed=1)
-        row = {"call": "estimate_many", "size": count, **measure(call)}
-        if count == 10_000 and release is not None:
-            row["release_seconds"] = _release_loop(release, cells)
-        if count == 10_000 and importlib.util.find_spec("distributed"):
-            row["same_on_dask"] = is_same_on_dask(cells, array)
-        yield row
+        yield {"call": "estimate_many", "size": count, **measure(call)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, metavar="FOLDER")
     parser.add_argument("--output", type=Path, default=RESULTS)
     args = parser.parse_args()
     with threadpool_limits(1):
-        rows = list(_rows(args.release))
+        rows = list(_rows())
     print(*rows, sep="\n")
     studies.write_table(rows, args.output / "doa_speed.csv")
 

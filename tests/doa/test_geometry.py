@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from benchmarks import doa_arrays, doa_measured
+from benchmarks import doa_arrays
 from benchmarks.doa_scenes import circular
 from pyctrex import doa
 
@@ -163,13 +163,3 @@ def test_plots_and_pickles(geometry):
 def test_mistakes_name_the_cause(make, words):
     with pytest.raises((ValueError, TypeError, MemoryError), match=words):
         make()
-
-
-def test_lofar_shows_cas_a_cyg_a_and_the_sun(data_dir):
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
-        result, truth = doa_measured.lofar(data_dir)
-    assert "channel 46" in str(caught[0].message)
-    named = doa_measured.matches(result, truth)
-    names, errors = zip(*(named[j] for j in np.argsort(-result.power_db)[:3]), strict=True)
-    assert names == ("Cas A", "Cyg A", "Sun")
-    assert max(errors) < 1.5

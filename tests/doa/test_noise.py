@@ -171,6 +171,22 @@ def test_a_complex_noise_covariance_is_whitened():
     assert result.angles == pytest.approx([25], abs=0.2)
 
 
+def test_diffuse_noise_passes_through_complex_gains():
+    rng, places = np.random.default_rng(1), np.arange(8) / 4
+    gains = np.exp(1j * np.arange(8) ** 2)
+    array = doa.Geometry(places, 1, gains=gains).at(1)
+    root = np.linalg.cholesky(np.sinc(2 * (places[:, None] - places)) + 0.01 * np.eye(8))
+    y = 9 * array.steering([25]) @ circular(rng, (1, 200))
+    y += gains[:, None] * (root @ circular(rng, (8, 200)))
+    assert doa.estimate(y, array, noise="diffuse", seed=1).angles == pytest.approx([25], abs=1)
+
+
+def test_the_noise_is_taken_off_a_faint_sources_power():
+    rng = np.random.default_rng(1)
+    y = ARRAY.steering([25]) @ np.exp(6j * rng.random((1, 4000))) + circular(rng, (8, 4000))
+    assert doa.estimate(y, ARRAY, seed=1).strongest_db == pytest.approx(0, abs=0.5)
+
+
 def test_coloured_noise_in_a_long_record_warns():
     y = lfilter([1], [1, -0.4], circular(np.random.default_rng(1), 300))
     with pytest.warns(AssumptionWarning, match="noise is coloured"):

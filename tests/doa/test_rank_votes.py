@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pyctrex import doa
 from pyctrex.selector.calibration import Rule, calibrate
 from pyctrex.selector.rank_votes import count_selected
 
@@ -47,3 +48,12 @@ def test_a_lone_source_needs_to_beat_the_best_dummy_of_every_experiment():
     p, rng = 1e-4, np.random.default_rng(1)
     counts = [count_selected(np.array([[p]]), np.array([1]), 32, 0.1, 20, rng) for _ in range(2000)]
     assert np.mean(counts) == pytest.approx(stats.binom.pmf(0, 320 * 20, p), abs=0.035)
+
+
+def test_estimate_spends_the_target_that_it_is_given():
+    # The source leaves this share of the energy, so its p-value is share ** (8 − 1 − 1/2).
+    p, target, array = 1e-4, 0.05, doa.ULA(8)
+    share, flat = p ** (1 / 6.5), np.eye(8)[0] + np.eye(8)[7] - 0.25
+    y = 1j * np.sqrt(1 - share) * array.steering(0) + np.sqrt(share) * flat / np.linalg.norm(flat)
+    counts = [doa.estimate(y, array, target, seed=seed).angles.size for seed in range(150)]
+    assert np.mean(counts) == pytest.approx((1 - p) ** (32 / target * 20), abs=0.11)

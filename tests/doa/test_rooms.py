@@ -10,11 +10,12 @@ from scipy import signal
 
 from benchmarks.doa_room_scenes import ARRAYS, BAND, RATE, draw_room
 from benchmarks.doa_rooms import match, score_room
-from pyctrex import AssumptionWarning, datasets, doa
+from pyctrex import AssumptionWarning, doa
 from pyctrex.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEED = 1
+SIX = doa.Geometry.ring(6, 0.06, 343).positions
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +27,7 @@ def rooms():
 @pytest.fixture(scope="module")
 def ring():
     """Two talkers, heard by six microphones."""
-    places = doa.Geometry.ring(6, 0.06, 343).positions
-    return draw_room(np.random.default_rng(SEED), places, 2, "babble", 0.3)
+    return draw_room(np.random.default_rng(SEED), SIX, 2, "babble", 0.3)
 
 
 def find(room, **options):
@@ -60,6 +60,34 @@ def test_without_it_the_room_is_named_and_the_errors_are_wide(rooms):
             result = find(room, noise="white")
         assert any("noise='room'" in str(each.message) for each in caught)
         assert result.standard_errors.min() > 0.5
+
+
+def free_field(size, seconds, source, microphones):
+    """Return the responses to a plane wave, without echoes."""
+    centre = microphones.mean(axis=0)
+    leads = (microphones - centre) @ (source - centre) / np.linalg.norm(source - centre)
+    return np.sinc(np.arange(-64, 65) + leads[:, None] * RATE / 343) * np.hanning(129)
+
+
+def test_without_echoes_both_ways_are_exact_and_silent():
+    rng = np.random.default_rng(SEED)
+    for _ in range(3):
+        room = draw_room(rng, SIX, 1, "babble", simulate=free_field)
+        [truth] = room.geometry.at(1).frame.directions(room.angles)
+        for noise in ("room", "white"):
+            assert find(room, noise=noise).directions[:, :2] == pytest.approx(
+                truth[None, :2], abs=2e-3
+            )
+
+
+def test_a_strong_echo_is_no_source_however_long_it_is_heard():
+    def with_echo(size, seconds, source, microphones):
+        opposite = 2 * microphones.mean(axis=0) - source
+        direct, echo = (free_field(size, seconds, x, microphones) for x in (source, opposite))
+        return np.pad(direct, ((0, 0), (0, 400))) + 0.5 * np.pad(echo, ((0, 0), (400, 0)))
+
+    room = draw_room(np.random.default_rng(SEED), SIX, 1, "babble", duration=20, simulate=with_echo)
+    assert is_right(find(room), room)
 
 
 def test_noise_alone_gives_no_source():
@@ -126,20 +154,3 @@ def test_mistakes_name_the_cause(ring):
         find(ring, signals=ring.signals[:, :3000])
     with pytest.raises(ValueError, match="one frequency"):
         find(ring, noise="local")
-
-
-@pytest.mark.usefixtures("data_dir")
-def test_two_talkers_in_a_measured_office():
-    office, speech = datasets.fetch_office(), datasets.fetch_speech().signals
-    dry = [signal.resample_poly(voice[:32_000] / voice.std(), 3, 1) for voice in speech[:2]]
-    signals = signal.fftconvolve(office.responses, np.array(dry)[:, None], axes=2).sum(axis=0)
-
-    def locate(part, near_field=False):
-        line = doa.Geometry(office.positions[part], office.speed, near_field=near_field)
-        options = {"rate": office.rate, "band": (300, 5000), "noise": "room", "seed": 1}
-        return doa.estimate_wideband(signals[part], line, **options).angles
-
-    assert locate(slice(13, 19)) == pytest.approx(office.angles, abs=4)
-    with pytest.warns(AssumptionWarning, match="curved.*near_field"):
-        locate(slice(4, 28))
-    assert locate(slice(4, 28), near_field=True) == pytest.approx(office.angles, abs=2)

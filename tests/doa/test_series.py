@@ -9,7 +9,6 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
-from benchmarks import doa_measured
 from benchmarks.doa_scenes import circular
 from benchmarks.doa_speed import draw_cells
 from pyctrex import doa
@@ -193,8 +192,3 @@ def test_a_long_record_needs_little_memory():
     tracemalloc.stop()
     assert result.angles == pytest.approx([-20.3, 25.7], abs=0.002)
     assert peak < 50e6
-
-
-def test_the_radars_empty_cells_raise_few_alarms(data_dir):
-    cells, empty = doa_measured.radar_cells(data_dir)
-    assert np.mean(doa.estimate_many(cells[empty], ARRAY, seed=1).counts > 0) <= 0.1

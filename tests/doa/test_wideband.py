@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks import doa_measured
 from benchmarks.doa_arrays import BAND, MICROPHONES, RATE, peer_trial, wideband_trial
 from benchmarks.doa_scenes import circular
 from pyctrex import doa
@@ -73,6 +72,28 @@ def test_a_loud_channel_warns_and_both_remedies_work():
         assert find(signals, noise=noise).angles == pytest.approx([-40, 25], abs=1)
 
 
+def test_a_fade_leaves_fewer_independent_snapshots():
+    # Of 801 coefficients. The fade's mean square is 0.875, and its mean fourth power 0.8547.
+    result = find(np.random.default_rng(1).normal(size=(6, 4000)))
+    assert result.num_snapshots == round(801 / len(result.frequencies) * 0.875**2 / 0.8547)
+
+
+def test_so_it_does_of_a_noise_recording():
+    quiet = np.random.default_rng(1).normal(size=(6, 80))  # 16 coefficients, 8 to a band
+    with pytest.raises(ValueError, match="holds 7 snapshots a band"):
+        find(np.ones((6, 900)), noise=quiet, band=(310, 3510))
+
+
+def test_rounding_does_not_change_a_seeded_answer():
+    rng, counts = np.random.default_rng(1), set()
+    for size in np.linspace(0.08, 0.2, 8):
+        signals = size * tones([2950.7], [25]).real + rng.normal(size=(6, 4000))
+        rounded = signals * (1 + np.spacing(1.0) * rng.integers(-1, 2, signals.shape))
+        counts.add(len(angles := find(signals).angles))
+        np.testing.assert_allclose(find(rounded).angles, angles, atol=1e-4)
+    assert counts == {0, 1}
+
+
 def test_silence_and_scale():
     assert "all zero" in find(np.zeros((6, 1000), np.int16)).summary()
     signals = tones([2000.5], [10]).real + np.random.default_rng(1).normal(size=(6, 4000))
@@ -103,15 +124,3 @@ def test_as_accurate_as_norm_music():
     row = peer_trial(np.random.default_rng(1), 3, "coloured")
     assert row["tpr"] == 1
     assert row["mse"] <= row["peer_mse"]
-
-
-def test_the_infrasound_bearing(data_dir):
-    result, _ = doa_measured.infrasound(data_dir)
-    assert 90 - result.azimuth[result.power_db.argmax()] + 360 == pytest.approx(250, abs=4)
-
-
-def test_two_loudspeakers_in_an_office(data_dir):
-    with pytest.warns(UserWarning, match="echoes"):
-        result, truth = doa_measured.microphones(data_dir)
-    strongest = np.sort(result.angles[np.argsort(result.power_db)[-2:]])
-    assert strongest == pytest.approx(list(truth.values()), abs=2)

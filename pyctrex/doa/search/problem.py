@@ -56,7 +56,7 @@ class ArrayProblem:
     ) -> None:
         self.raw, self.array, self.noise, self.frequencies = raw, array, noise, frequencies
         works = _working(raw)[0]
-        self.live, self.notes = np.flatnonzero(works), dead_channels(works)
+        self.live, self.notes = np.flatnonzero(works), _dead_channels(works)
         if noise.name == "local" or _may_be_local(raw, noise, works)[0]:
             self._take_local_noise()
         self.whitener = whitener(raw, self.noise, self.live, self.coherence)
@@ -131,7 +131,7 @@ def problems_of(
         yield cells, ArrayProblem(raw.take(cells), array, own, frequencies)
 
 
-def dead_channels(works: BoolArray) -> tuple[str, ...]:
+def _dead_channels(works: BoolArray) -> tuple[str, ...]:
     """Return the note on channels that do not work, if there are any."""
     if not (dead := np.flatnonzero(~works)).size:
         return ()
