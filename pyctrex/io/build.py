@@ -48,25 +48,25 @@ def _wrap(reading: Reading, values: Any, header: Sequence[str], row_names: Seque
         shape = describe_shape(values.shape)
         raise DataFileError(f"{source} is not a vector or matrix with data: its shape is {shape}")
     flaws = {}
-    for i, j, value in sorted(_non_finite(values), key=lambda cell: cell[:2]):
+    for i, j, value in sorted(_non_finite(values, reading.options.gaps), key=lambda cell: cell[:2]):
         problem = "the value is " + ("missing (NaN)" if np.isnan(value) else "infinite")
         flaws[j] = Flaw(cell_fault(source, i + 1, j + 1, header[j] if header else None, problem))
     return Table(values, source, tuple(header) or None, tuple(row_names) or None, flaws)
 
 
-def _non_finite(values: Any) -> Iterable[tuple[int, int, Any]]:
-    """Return the row, column and value of the first such cell in each column."""
+def _non_finite(values: Any, gaps: bool) -> Iterable[tuple[int, int, Any]]:
+    """Return the row, column and value of the first such cell in each column, gaps aside."""
     is_large_map = isinstance(values, np.memmap) and values.nbytes > _LARGEST_SCANNED_MAP
     if values.dtype.kind in "biu" or is_large_map:
         return []
     if isinstance(values, np.ndarray):
         matrix = values.reshape(len(values), -1)
-        finite = np.isfinite(matrix)
+        finite = ~np.isinf(matrix) if gaps else np.isfinite(matrix)
         columns = np.flatnonzero(~finite.all(axis=0))
         rows = finite[:, columns].argmin(axis=0)
         return zip(rows.tolist(), columns.tolist(), matrix[rows, columns], strict=True)
     entries = values.tocoo()
-    bad = np.flatnonzero(~np.isfinite(entries.data))
+    bad = np.flatnonzero(np.isinf(entries.data) if gaps else ~np.isfinite(entries.data))
     bad = bad[np.unique(entries.col[bad], return_index=True)[1]]
     return zip(entries.row[bad].tolist(), entries.col[bad].tolist(), entries.data[bad], strict=True)
 

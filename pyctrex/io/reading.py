@@ -40,6 +40,7 @@ class ReadOptions:
     max_bytes: int = MAX_BYTES
     skip_footer: int | None = None
     comments: bool | None = None
+    gaps: bool = False  # whether a missing value is NaN, and no fault
     role: str = ""  # of a file with flags of its own, such as --geometry-header
 
     def __post_init__(self) -> None:

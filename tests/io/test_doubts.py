@@ -15,6 +15,9 @@ from numpy.testing import assert_array_equal
 
 from pyctrex.cli import main
 from pyctrex.io import read_data
+from pyctrex.io.reader import checked
+from pyctrex.io.reading import ReadOptions
+from pyctrex.io.source import read_unchecked
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -204,6 +207,23 @@ def test_a_leading_hash(read_text):
     text = "# visits,y\n1,2.5\n3,1.5\n"
     assert read_text(text)["# visits"].tolist() == [1, 3]
     assert read_text(text, comments=False).columns == ["# visits", "y"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize("columns", ["ab", "a"])
+def test_gaps_keep_their_place_where_they_are_allowed(tmp_path, recwarn, suffix, columns):
+    values = np.random.default_rng(0).normal(size=(9000 if suffix == "csv" else 30, 2)).round(5)
+    values[[3, 4, 20, -2], 0] = np.nan
+    frame, path = pd.DataFrame(values, columns=["a", "b"])[[*columns]], tmp_path / f"d.{suffix}"
+    getattr(frame, f"to_{suffix}".replace("xlsx", "excel"))(path, index=False)
+    if suffix == "csv":
+        path.write_text(path.read_text().replace('""', "# lost\n"))
+    assert_array_equal(checked(read_unchecked(path, ReadOptions(gaps=True))), frame)
+    assert len(recwarn) == (columns == "a" and suffix != "parquet")
+    frame.iloc[9, 0] = np.inf
+    getattr(frame, f"to_{suffix}".replace("xlsx", "excel"))(path, index=False)
+    with pytest.raises(ValueError, match="infinite"):
+        checked(read_unchecked(path, ReadOptions(gaps=True)))
 
 
 def test_the_series_matrix_of_geo():

@@ -54,4 +54,4 @@ def _load(reading: Reading, cells: Cells, width: int) -> Table:
                 yield Row(number, [row.get(j, "") for j in range(max(width, max(row) + 1))])
 
     grid = Grid(reading, rows, 0)
-    return grid.read(len(cells), rows(grid.layout.skip))
+    return grid.read(max(cells) if reading.options.gaps else len(cells), rows(grid.layout.skip))

@@ -49,7 +49,8 @@ class Grid:
                 f"skipped as a comment, though it looks like data: row {rows}", sure=is_told
             )
         if gaps := sorted(set(self.gaps) - set(self.hidden)):
-            reading.note(f"skipped as empty or a comment: row {preview(gaps)}", sure=False)
+            what = "read as a gap, unless" if self._keeps_gaps else "skipped as empty or"
+            reading.note(f"{what} a comment: row {preview(gaps)}", sure=False)
         flaws = {
             j: Flaw(self.faults.get(j), doubts.get(j), partial(self._texts, j, j in doubts))
             for j in (*self.faults, *doubts)
@@ -65,9 +66,15 @@ class Grid:
         self.labels: list[str] = []  # texts with a CR after each row name
         self.faults: dict[int, str] = {}  # the first unusable cell of each column
         self.gaps: list[int] = []
+        self.num_comments = 0  # since the last row of data
         self.hidden: list[int] = []  # comments that look like data
         self.worded = 0, False  # a line, and whether it holds only words
         self.add_all()
+
+    @property
+    def _keeps_gaps(self) -> bool:
+        """Whether an empty row is a missing value, as a spreadsheet writes it in a lone column."""
+        return self.reading.options.gaps and self.layout.stop - self.layout.start == 1
 
     def add_all(self) -> None:
         """Add the rows of data."""
@@ -77,6 +84,7 @@ class Grid:
     def add_row(self, row: Row) -> None:
         """Add a row cell by cell, unless it is empty or a comment."""
         if not row.is_data:
+            self.num_comments += row.is_comment
             self.hidden += [row.number] * self.layout.looks_like_data(row)
             return
         self._check_width(row)
@@ -92,7 +100,12 @@ class Grid:
             real, self.values = self.values, np.empty(self.values.shape, complex)
             self.values[: self.count] = real[: self.count]
         if self.count:
-            self.gaps += range(self.last_line + 1, first_line)
+            self.gaps += (between := range(self.last_line + 1, first_line))
+            if self._keeps_gaps:
+                empty = len(between) - self.num_comments
+                self.values[self.count : self.count + empty] = np.nan
+                self.count += empty
+        self.num_comments = 0
         self.values[self.count : self.count + len(values)] = values
         self.count, self.last_line = self.count + len(values), first_line + num_lines - 1
         self.labels.append(labels)
@@ -161,6 +174,8 @@ class Grid:
             number = parse_number(cell, self.decimal, sure=self.sure)
             if number is not None and cmath.isfinite(number):
                 return number
+            if self.reading.options.gaps and cells.is_missing(cell) and "inf" not in cell.lower():
+                return np.nan
             place, names = self.layout.columns[j], self.layout.names
             problem = f"{quote(cell)} is too large" if number else self._diagnose(row, cell)
             name = names[place] if names else None
