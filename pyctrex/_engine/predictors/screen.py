@@ -99,7 +99,7 @@ class Screen:
     Each answer leaves certificates: unit vectors with a bound on every unknown column's
     correlation. They settle later questions about nearby residuals without a look at any column.
     Without ``anchors``, every other question takes a pass over the columns. An answer holds up to
-    ``limit`` columns: by default from 0.1% to 1% of them, as memory allows.
+    ``limit`` columns: by default from 0.1% to 0.5% of them, as memory allows.
     """
 
     def __init__(
@@ -108,7 +108,7 @@ class Screen:
         self._columns, self._anchors = columns, anchors
         self._known = columns.statistics.blank
         affordable = max(_INTAKE_NUMBERS // columns.num_rows, columns.count // 1000)
-        self._limit = limit or max(_MIN_INTAKE, min(affordable, columns.count // 100))
+        self._limit = limit or max(_MIN_INTAKE, min(affordable, columns.count // 200))
         self._axes: Array = np.empty((0, columns.num_rows))
         self._bounds = np.empty(0)
 

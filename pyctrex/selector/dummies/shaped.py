@@ -18,7 +18,7 @@ from pyctrex.selector.options import Options
 
 _FEW = 2**17  # numbers in an experiment's dummies, up to which a matrix is quicker than windows
 _INTAKE = 16  # dummies in one answer; a pass over windows costs less than carrying more would
-_WORKING = 250  # bytes a dummy for the transforms and products of one experiment, as measured
+_WORKING = 200  # bytes a dummy while one experiment makes a pass; unequal groups were seen at 150
 
 
 class ShapedAugmentation(PlainAugmentation):

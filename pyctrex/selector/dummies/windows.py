@@ -53,7 +53,7 @@ class WindowColumns(StandardColumns):
         reach = 1.0 if standardize else float(lengths.max())
         self.statistics = ColumnStatistics(reach=reach, error=SKETCH_ERROR * reach)
 
-    def _slide(self, sequence: Array) -> Callable[[Array], Array]:
+    def _slide(self, sequence: Array, real: bool = True) -> Callable[[Array], Array]:
         """Return a function that gives a vector's plain product with each window of ``sequence``.
 
         This is the overlap-save method: transforms of a few windows' length cost the least.
@@ -64,14 +64,11 @@ class WindowColumns(StandardColumns):
         size = fft.next_fast_len(hop + width - 1, real=True)
         padded = np.zeros((blocks - 1) * hop + size, double_dtype(sequence))
         padded[: len(sequence)] = sequence
-        real = sequence.dtype.kind != "c"
         forward: Callable[..., Array] = fft.rfft if real else fft.fft
         backward: Callable[..., Array] = fft.irfft if real else fft.ifft
         spectra = forward(sliding_window_view(padded, size)[::hop])
 
         def products(vector: Array) -> Array:
-            if real and vector.dtype.kind == "c":
-                return products(vector.real) + 1j * products(vector.imag)
             sums = backward(spectra * forward(vector.conj(), size).conj(), size)
             return np.asarray(sums[:, :hop].ravel()[: starts : self._stride])
 
@@ -79,7 +76,8 @@ class WindowColumns(StandardColumns):
 
     def _raw_products(self, lifted: Array) -> Iterator[Array]:
         """Yield the products of each vector with the dummies, before these are scaled."""
-        slide, shape = self._slide(self._draws), self._shape
+        real = double_dtype(self._draws, lifted).kind != "c"
+        slide, shape = self._slide(self._draws, real), self._shape
         terms = list(zip(shape.factors(np.arange(self.count)).T, shape.profiles, strict=True))
         for vector in shape.pull(lifted).conj():
             yield np.asarray(sum(factor * slide(vector * profile) for factor, profile in terms))
