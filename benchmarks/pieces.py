@@ -5,7 +5,6 @@
 Times are processor times on one thread, summed over the seeds. The two sides take turns.
 """
 
-import argparse
 import math
 import warnings
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import pyctrex as px
 from benchmarks.jobs import Call, complex_response, selection
-from benchmarks.timing import TARGET_FDR, processor_time, real_problem, save
+from benchmarks.timing import TARGET_FDR, chosen, processor_time, real_problem, save
 from pyctrex._engine import factor
 from pyctrex._engine.dummies import lazy
 from pyctrex._engine.dummies.caps import Caps
@@ -51,13 +50,13 @@ def _grid(seed: int) -> Call:
 
 def _many_dummies(seed: int) -> Call:
     data = real_problem(300, 1000, seed)
-    return partial(px.random_experiments, data.X, data.y, T_stop=5, num_dummies=10**6, seed=seed)
+    return partial(px.random_experiments, data.X, data.y, T_stop=10, num_dummies=10**9, seed=seed)
 
 
 CALLS: dict[str, tuple[Callable[[int], Call], int]] = {
     "300 × 1,000": (partial(selection, 300, 1000), 16),
     "300 × 1,000, 2 true": (partial(_regression, 300, 1000, 2, float), 8),
-    "300 × 1,000, L = 1,000,000": (_many_dummies, 2),
+    "300 × 1,000, L = 10⁹": (_many_dummies, 2),
     "DOA 80 × 180": (_grid, 12),
     "500 × 10,000": (partial(selection, 500, 10_000), 6),
     "1,000 × 50,000": (partial(selection, 1000, 50_000), 4),
@@ -88,7 +87,7 @@ PIECES = {
     "lazy": Piece("Lazy dummies", "300 × 1,000", _EXPLICIT),
     "oval": Piece("Oval caps", "300 × 1,200, complex y", _EXPLICIT),
     "rims": Piece("Rims", "300 × 1,000", patch(lazy.LazyDummies, "_proposals", _whole_caps)),
-    "short": Piece("Short steps", "300 × 1,000, L = 1,000,000", patch(lazy, "_PER_STEP", math.inf)),
+    "short": Piece("Short steps", "300 × 1,000, L = 10⁹", patch(lazy, "_PER_STEP", math.inf)),
     "trunk": Piece("Trunk", "500 × 10,000", patch(RandomExperiments, "_trunk_depth", lambda *_: 1)),
     "ahead": Piece(
         "Running ahead", "300 × 1,000, 2 true", patch(RandomExperiments, "run", _in_step)
@@ -123,15 +122,11 @@ def compare(piece: Piece) -> dict[str, Any]:
 
 def main() -> None:
     """Run the chosen pieces, and update book/results/pieces.csv."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("pieces", nargs="*", metavar="PIECE", help=f"any of {', '.join(PIECES)}")
-    pieces = parser.parse_args().pieces
-    if unknown := set(pieces) - set(PIECES):
-        parser.error(f"no piece is named {min(unknown)}")
+    pieces = chosen(__doc__, PIECES)
     warnings.simplefilter("ignore", UserWarning)
     selection(500, 10_000, 0)()  # imports and BLAS start-up are not timed
     with threadpool_limits(1):
-        for name in pieces or PIECES:
+        for name in pieces:
             save("pieces", [compare(PIECES[name])], key="piece")
 
 

@@ -6,7 +6,6 @@ Times are processor times on one thread, but for the cluster's, which is by the 
 Memory is the peak of Python's and NumPy's allocations beyond X, from a second, untimed run.
 """
 
-import argparse
 import multiprocessing
 import tempfile
 from collections.abc import Callable, Iterator
@@ -24,6 +23,7 @@ from threadpoolctl import threadpool_limits
 import pyctrex as px
 from benchmarks.timing import (
     TARGET_FDR,
+    chosen,
     peak_bytes,
     processor_time,
     quality,
@@ -250,14 +250,10 @@ PARTS = {
 
 def main() -> None:
     """Run the chosen parts, and update book/results/scale.csv."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"no part is named {min(unknown)}")
+    parts = chosen(__doc__, PARTS)
     _over_seeds("", 300, 1000, 1)  # imports and BLAS start-up are not timed
     threadpool_limits(1)
-    for part in parts or PARTS:
+    for part in parts:
         if rows := [dict.fromkeys(FIELDS, "") | {"part": part} | row for row in PARTS[part]()]:
             save("scale", rows, key="part")
 

@@ -31,20 +31,25 @@ class Shape(NamedTuple):
     new: bool = False
 
 
-_PLAIN = "plain", "trex on real data"
+_PLAIN = "plain", "plain trex"
 SHAPES = {
     "tall": Shape("Tall X, 100,000 × 60 (48 MB)", "tall", "lstsq", "one lstsq"),
     "neighbours": Shape("trex+DA+NN, 300 × 1,200", "neighbours", *_PLAIN),
     "complex-y": Shape("Real X with a complex y, 300 × 1,200", "complex y", *_PLAIN),
     "omp": Shape("type='omp', 300 × 1,200", "omp", *_PLAIN, new=True),
     "equi": Shape(
-        "Equicorrelated 0.8, 1,000 × 5,000", "equicorrelated", "independent", "independent columns"
+        "Equicorrelated 0.8, 1,000 × 5,000",
+        "equicorrelated",
+        "independent",
+        "on independent columns",
     ),
-    "many-small": Shape("trex_many, 12 × (300 × 1,000)", "many small", "loop small", "12 calls"),
+    "many-small": Shape(
+        "trex_many, 12 responses, 300 × 1,000", "many small", "loop small", "12 calls of trex"
+    ),
     "many-large": Shape(
-        "trex_many, 12 × (1,000 × 100,000)", "many large", "loop large", "12 calls"
+        "trex_many, 12 responses, 1,000 × 100,000", "many large", "loop large", "12 calls of trex"
     ),
-    "line": Shape("doa.estimate, 4,096 sensors", "long line", "short line", "512 sensors"),
+    "line": Shape("doa.estimate, 4,096 sensors", "long line", "short line", "on 512 sensors"),
     "cells": Shape("doa.estimate_many, 10,000 cells of 8 sensors", "cells"),
 }
 

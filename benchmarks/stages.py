@@ -5,7 +5,6 @@
 A stage's time is processor time on one thread, and leaves out that of the stages it calls.
 """
 
-import argparse
 import time
 import warnings
 from collections import Counter
@@ -18,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import pyctrex as px
 from benchmarks.speed import CASES
-from benchmarks.timing import save
+from benchmarks.timing import chosen, save
 from pyctrex._engine.dummies.lazy import LazyDummies
 from pyctrex._engine.predictors.screened import ScreenedPredictors
 from pyctrex._engine.predictors.storage import DenseStorage
@@ -97,15 +96,11 @@ def profile(name: str) -> dict[str, Any]:
 
 def main() -> None:
     """Run the chosen cases, and update book/results/stages.csv."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(PROFILED)}")
-    cases = parser.parse_args().cases
-    if unknown := set(cases) - set(PROFILED):
-        parser.error(f"no case is named {min(unknown)}")
+    cases = chosen(__doc__, PROFILED)
     warnings.simplefilter("ignore", UserWarning)  # centring erases the DOA grid's 0° column
     profile("small")  # imports and BLAS start-up are not timed
     with threadpool_limits(1):
-        save("stages", [profile(name) for name in cases or PROFILED], key="case")
+        save("stages", [profile(name) for name in cases], key="case")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """What the speed and scale benchmarks share: clocks, test problems and result files."""
 
+import argparse
 import csv
 import json
 import os
 import platform
 import time
 import tracemalloc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,6 +24,16 @@ from pyctrex.datasets.simulated import Dataset, sparse_regression
 Outcome = TypeVar("Outcome")
 
 TARGET_FDR = 0.1
+
+
+def chosen(description: str, names: Collection[str]) -> list[str]:
+    """Return the names that the command line gives, or else all."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}")
+    given = parser.parse_args().names
+    if unknown := set(given) - set(names):
+        parser.error(f"nothing is named {min(unknown)}")
+    return list(given or names)
 
 
 def timed(function: Callable[..., Outcome], *args: Any, **options: Any) -> tuple[Outcome, float]:
@@ -63,13 +75,14 @@ def quality(selected: IntArray, support: IntArray) -> tuple[float, float]:
     return (len(selected) - hits) / max(len(selected), 1), hits / len(support)
 
 
-def save(name: str, rows: Sequence[Mapping[str, Any]], key: str) -> None:
+def save(name: str, rows: Sequence[Mapping[str, Any]], key: str | tuple[str, ...]) -> None:
     """Write ``rows`` to the book's results, in place of the old rows with the same ``key``."""
-    path, fresh = RESULTS / f"{name}.csv", {row[key] for row in rows}
+    key_of = itemgetter(key) if isinstance(key, str) else itemgetter(*key)
+    path, fresh = RESULTS / f"{name}.csv", {key_of(row) for row in rows}
     kept: list[Mapping[str, Any]] = []
     if path.exists():
         with path.open(newline="", encoding="utf-8") as old:
-            kept = [row for row in csv.DictReader(old) if row[key] not in fresh]
+            kept = [row for row in csv.DictReader(old) if key_of(row) not in fresh]
     rounded = [{k: f"{v:.4g}" if isinstance(v, float) else v for k, v in r.items()} for r in rows]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
