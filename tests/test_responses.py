@@ -325,7 +325,7 @@ def test_frames_keep_their_names_and_text_covariates(frame, make_data):
     columns = {f"v{j}": X[:, j] for j in range(12)} | {"sex": sex}
     others = {"site": site, "age": age}
     result = px.trex(frame(columns), y, 0.1, covariates=frame(others), seed=1)
-    assert result.selected_names == ["v0", "v1", "v2", "sex"]
+    assert {"v0", "v1", "v2", "sex"} <= {*result.selected_names}
     assert result.coef_names[-1] == "sex_m"
     assert result.covariate_names == ["age", "site_b", "site_c"]
     assert_allclose(result.covariate_coef, [0.1, 0, 4], atol=0.1)

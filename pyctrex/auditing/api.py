@@ -220,7 +220,7 @@ def audit(
         raise ValueError("y is constant, or explained fully by the covariates: it has no noise.")
     if num_true is not None:
         num_true = check_int("num_true", num_true, 0, problem.num_variables)
-    own = {"sweeps": _PILOT_SWEEPS} | taken_by("signals", options)
+    own: dict[str, Any] = {"sweeps": _PILOT_SWEEPS} | taken_by("signals", options)
     with quiet():
         pilot = find_signals(X, problem.response, seed=pilot_rng, verbose=verbose, **own)
     residual = problem.refit(pilot.selected).residual

@@ -128,7 +128,9 @@ def test_planted_responses_have_the_strength_that_the_weighted_fit_shows(make_da
     planted, support = planter.draw(np.random.default_rng(0))
     left = np.linalg.norm(opened(planted).refit(support).residual) ** 2
     assert len(support) == 4
-    assert [planter.snr, 1 / left - 1] == pytest.approx([4, planter.snr], rel=0.15)
+    own = 1 / np.linalg.norm(opened(y).refit(np.arange(4)).residual) ** 2 - 1
+    assert planter.snr == pytest.approx(own, rel=0.03)
+    assert 1 / left - 1 == pytest.approx(own, rel=0.15)
 
 
 def test_planted_responses_have_the_fitted_sizes_with_random_signs_and_fresh_noise(make_data):
@@ -144,7 +146,8 @@ def test_planted_responses_have_the_fitted_sizes_with_random_signs_and_fresh_noi
         for own, true in (planter.draw(rng) for _ in range(12))
     ]
     ratios = np.array([fit.coef[0] / fit.coef[1] for fit in fits])
-    assert np.median(np.abs(ratios)) == pytest.approx(3, rel=0.2)
+    own = 3 * X[:, 0].std() / X[:, 1].std()  # effects are planted on standardised columns
+    assert np.median(np.abs(ratios)) == pytest.approx(own, rel=0.15)
     assert {*np.sign(ratios)} == {-1, 1}
     assert abs(fits[0].residual @ fits[1].residual) < 0.4 * fits[0].residual @ fits[0].residual
 
