@@ -75,12 +75,11 @@ class _TextFile(Grid):
         self.size, self.most_lines, self.has_lone_returns = 0, 1, False
         for block in self.reading.blocks():
             decoder.decode(block)
-            codes, last = np.frombuffer(last + block, np.uint8), block[-1:]
-            breaks = codes[1:] == ord("\n")
-            if b"\r" in block or codes[0] == ord("\r"):  # alone, it ends an old Macintosh line
-                lone = (codes[:-1] == ord("\r")) & ~breaks
+            breaks = np.frombuffer(block, np.uint8) == ord("\n")
+            if b"\r" in block or last == b"\r":  # alone, it ends an old Macintosh line
+                lone = (np.frombuffer(last + block, np.uint8)[:-1] == ord("\r")) > breaks
                 breaks, self.has_lone_returns = breaks | lone, self.has_lone_returns or lone.any()
-            self.size += len(block)
+            self.size, last = self.size + len(block), block[-1:]
             self.most_lines += int(np.count_nonzero(breaks))
             unbroken = 0 if breaks.any() else unbroken + len(block)
             self.reading.check_size(max(8 * self.most_lines, _BYTES_PER_CHARACTER * unbroken))

@@ -56,6 +56,8 @@ class Row(NamedTuple):
     @property
     def width(self) -> int:
         """The number of cells, not counting empty ones at the end."""
+        if self.cells and self.cells[-1]:
+            return len(self.cells)
         return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
 
     def __str__(self) -> str:
@@ -84,7 +86,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def indent(rows: Iterable[Row]) -> int:
     """Return the number of empty columns at the left."""
-    return min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows)
+    return min(row.cells.index(next(filter(None, row.cells))) for row in rows)
 
 
 def column(rows: Iterable[Row], j: int) -> list[str]:
