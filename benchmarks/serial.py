@@ -18,6 +18,7 @@ from scipy.signal import lfilter
 import pyctrex as px
 from benchmarks import RESULTS
 from benchmarks.serial_scenes import SCENES
+from benchmarks.signals import run_signals
 from pyctrex._utils.numerics import IntArray
 from pyctrex.problem.opening import open_problem
 from pyctrex.problem.rows import RowArguments
@@ -28,6 +29,7 @@ from pyctrex.studies import monte_carlo, score_selection, write_table
 TARGETS = (0.05, 0.1, 0.2)
 SERIAL = RowArguments(noise="serial")
 DECOYS = 5000
+SWEEPS = 48  # of find_signals in the scenes; its default samples longer where it is unsure
 
 
 def _scores(result: Any, support: IntArray, pattern: str) -> dict[str, float]:
@@ -49,6 +51,21 @@ def trex(rng: np.random.Generator, scene: str) -> dict[str, float]:
         result = select(problem, Options(tFDR=target, verbose=False), rng, (None, np.nan))
         scores |= _scores(result, support, f"{{}}_{target}")
     return scores | {"warned": bool(result.notes)}
+
+
+def signals(rng: np.random.Generator, scene: str) -> dict[str, float]:
+    """Run `find_signals` with the argument, and in a fifth of the trials without it too."""
+    X, y, support = SCENES[scene].draw(rng)
+    seed, scores = int(rng.integers(2**31)), {}
+    for kind, target, found, *_ in run_signals({"X": X, "y": y, "noise": "serial"}, seed, SWEEPS):
+        hits = np.array([np.isin(members, support).sum() for members in found])
+        prefix = "set_" * kind.endswith("sets")
+        scores[f"{prefix}fdr_{target}"] = (hits == 0).sum() / max(len(hits), 1)
+        if len(support):
+            scores[f"{prefix}tpr_{target}"] = hits.sum() / len(support)
+    if seed % 5 == 0:
+        scores |= _plain(px.find_signals(X, y, seed=rng, sweeps=SWEEPS, verbose=False), support)
+    return scores
 
 
 def gps() -> list[dict[str, Any]]:
@@ -100,7 +117,7 @@ def speed() -> list[dict[str, Any]]:
 
 def main() -> None:
     """Run the chosen parts, and write their tables to book/results/."""
-    trials, tables = {"trex": trex}, {"gps": gps, "speed": speed}
+    trials, tables = {"trex": trex, "signals": signals}, {"gps": gps, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=" or ".join(trials | tables))
     parser.add_argument("--trials", type=int, default=200)

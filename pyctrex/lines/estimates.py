@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.numerics import (
-    Array,
     BoolArray,
     ComplexArray,
     FloatArray,
     squared,
     squared_norms,
 )
-from pyctrex.lines.fitting import Fit, Model, frequencies, widths
+from pyctrex.lines.fitting import Fit, frequencies, widths
 from pyctrex.lines.groups import CORE
 from pyctrex.lines.prefilter import Prefilter
 from pyctrex.lines.search import Found

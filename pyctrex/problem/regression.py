@@ -230,7 +230,10 @@ def _open_problems(
     real_y = (noncircularity(units) > REAL_UP_TO_PHASE) | (lengths == 0)
     if not lengths.all():
         fault = "is explained fully by the covariates" if len(rows.covariates) else "is constant"
-        warn(f"y {fault}, so there is nothing to select.")
+        if lengths.any():
+            warn(f"One of the responses {fault}, so it adds no finding.")
+        else:
+            warn(f"y {fault}, so there is nothing to select.")
 
     arguments = center, options.standardize, units, row_map
     columns: LocalColumns | DaskColumns

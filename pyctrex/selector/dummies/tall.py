@@ -10,11 +10,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pyctrex._engine.dummies.space import FoldedSpace, Space
+from pyctrex._engine.predictors.columns import Columns
 from pyctrex._engine.predictors.local import LocalColumns
 from pyctrex._engine.predictors.screened import ScreenedPredictors
-from pyctrex._engine.predictors.storage import DenseStorage, Storage
-from pyctrex._utils.memory import require_memory
-from pyctrex._utils.numerics import Array, double_dtype, spans
+from pyctrex._utils.numerics import EPS, Array, double_dtype, spans
 from pyctrex.problem.regression import Problem
 from pyctrex.selector.dummies.augmentation import PlainAugmentation
 
@@ -55,13 +54,15 @@ class TallAugmentation(PlainAugmentation):
 
 
 def triangular_factor(problem: Problem) -> Array:
-    """Return R with [X, y] = Q R, for X as the solver sees it but unscaled, in one pass over X.
+    """Return R with [X, y] = Q R, for X as the solver sees it, up to the columns' scales.
 
     Beside a real X, a complex y counts as two columns: its real and its imaginary part.
     """
     storage, row_map, y = problem.storage, problem.row_map, problem.y[None]
-    if row_map is not None and row_map.whitener is not None:
-        storage, row_map = _mapped_copy(problem), None
+    if y.dtype.kind == "c" and not problem.complex_columns:
+        y = np.vstack([y.real, y.imag])
+    if row_map is not None and row_map.whitener is not None:  # it mixes rows of different blocks
+        return _gram_root(problem.columns, y)
     n, p = storage.shape
     # What is projected out comes first, and its rows and columns of R are dropped.
     removed = np.ones((int(problem.columns.center), n))
@@ -70,8 +71,6 @@ def triangular_factor(problem: Problem) -> Array:
         kept, scales, y = row_map.rows, row_map.scales, row_map.lift(y)
         removed = np.vstack([removed[:, kept], row_map.basis])
         shifted |= row_map.intercept
-    if y.dtype.kind == "c" and not problem.complex_columns:
-        y = np.vstack([y.real, y.imag])
 
     q, width, origin = len(removed), len(removed) + p + len(y), None
     triangle = np.zeros((width, width), double_dtype(storage), order="F")
@@ -93,15 +92,15 @@ def triangular_factor(problem: Problem) -> Array:
     return triangle
 
 
-def _mapped_copy(problem: Problem) -> Storage:
-    """Return X as the solver sees it, for a map that mixes the rows of different blocks.
+def _gram_root(columns: Columns, y: Array) -> Array:
+    """Return the Hermitian R with RᴴR = [X, y]ᴴ [X, y], from products with a few columns at a time.
 
-    Without the factor, the experiments would hold many times as much.
+    It is half as precise as a QR decomposition, which will do where there is noise to remove.
     """
-    columns, dtype = problem.columns, double_dtype(problem.storage)
-    size = float(columns.count) * columns.num_rows * dtype.itemsize
-    require_memory(size, "The whitened columns of a tall X", "Select on fewer rows at a time.")
-    rows = np.empty((columns.count, columns.num_rows), dtype)
-    for span in spans(columns.count, _CHUNK // columns.num_rows):
-        rows[span] = columns.raw(np.arange(span.start, span.stop))
-    return DenseStorage(rows.T)
+    blocks = spans(columns.count, max(_CHUNK // columns.num_rows, _PANEL))
+    own = [columns.products(columns.gather(np.arange(b.start, b.stop))) for b in blocks]
+    of_y = columns.products(y)
+    gram = np.block([[np.vstack(own), of_y.conj().T], [of_y, y.conj() @ y.T]])
+    values, vectors = np.linalg.eigh(gram)
+    roots = np.sqrt(np.where(values > len(values) * EPS * values[-1], values, 0))
+    return np.asarray((vectors * roots) @ vectors.conj().T * (gram.diagonal() != 0))
