@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from pyctrex import find_lines
+from pyctrex._utils.inputs import quiet
+
 WHITE = ([1.0], [1.0])
 NARROW_BAND = signal.butter(6, 0.3)
 
@@ -117,6 +120,72 @@ def match(found, draw):
     return nearest[hit], hit
 
 
+def frequency_bounds(scene, draw):
+    """Return the Cramér–Rao bounds on the frequencies, for one channel in autoregressive noise.
+
+    Such noise is white after its own filter, at any times if that filter does nothing.
+    """
+    times = draw.options.get("times", np.arange(scene.n))[:, None]
+    waves = draw.amplitudes[:, 0] * np.exp(times * (2j * np.pi * draw.frequencies - draw.decay))
+    slopes = [2j * np.pi * times * waves, waves, 1j * waves, *[times * waves] * (draw.decay > 0)]
+    slopes = signal.lfilter(*scene.noise[::-1], np.hstack(slopes), axis=0)[
+        len(scene.noise[1]) - 1 :
+    ]
+    information = slopes.real.T @ slopes.real if scene.real else 2 * (slopes.conj().T @ slopes).real
+    return np.sqrt(np.linalg.inv(information).diagonal()[: scene.lines])
+
+
+def trials(scene, count, seed=0, target=0.1):
+    """Return the mean figures of `find_lines` in a scene. Errors are those of the lines found."""
+    rates, over_bound, covered = [], [], []
+    for trial in range(count):
+        draw = scene.draw(np.random.default_rng([seed, trial]))
+        with quiet():
+            result = find_lines(draw.y, target, seed=trial, **draw.options)
+        ours, true = match(result.frequencies, draw)
+        reported = len(result.frequencies)
+        rates.append(
+            [
+                1 - len(ours) / reported if reported else 0,
+                len(true) / max(scene.lines, 1),
+                bool(result.notes),
+            ]
+        )
+        if scene.flaw or not len(true):
+            continue
+        errors = result.frequencies[ours] - draw.frequencies[true]
+        if scene.channels == 1:
+            over_bound += [*errors / frequency_bounds(scene, draw)[true]]
+        sizes, size_errors, phases, phase_errors = (
+            result[name].reshape(reported, -1)[ours, 0]
+            for name in ("amplitudes", "amplitude_errors", "phases", "phase_errors")
+        )
+        truth = draw.amplitudes[true, 0]
+        misses = [errors, sizes - np.abs(truth), np.angle(np.exp(1j * phases) / truth)]
+        misses.append(result.decay_rates[ours] - draw.decay if draw.decay else np.nan * errors)
+        bars = [
+            result.frequency_errors[ours],
+            size_errors,
+            phase_errors,
+            result.decay_rate_errors[ours],
+        ]
+        covered += [*np.where(np.isnan(misses), np.nan, np.abs(misses) < 2 * np.array(bars)).T]
+    fdr, tpr, warned = np.mean(rates, axis=0)
+    coverage = np.mean(covered or [[np.nan] * 4], axis=0)
+    return {
+        "trials": count,
+        "fdr": fdr,
+        "fdr_se": np.std(rates, axis=0)[0] / np.sqrt(count),
+        "tpr": tpr if scene.lines else np.nan,
+        "warned": warned,
+        "error_over_bound": np.sqrt(np.mean(np.square(over_bound or [np.nan]))),
+        **{
+            f"{name}_covered": x
+            for name, x in zip(("frequency", "amplitude", "phase", "decay"), coverage, strict=True)
+        },
+    }
+
+
 AR1, AR2 = autoregression(0.9), autoregression(1.2, -0.8)
 SCENES = {
     "8 complex tones at 13 dB, white noise": Scene(),
@@ -131,7 +200,9 @@ SCENES = {
     "Real AR(2) alone": Scene(0, real=True, noise=AR2),
     "Real AR(1) 0.7 alone, damped": Scene(0, real=True, noise=autoregression(0.7), decay=8),
     "Low-pass noise alone": Scene(0, noise=NARROW_BAND),
-    "8 real tones at 15 dB, low-pass noise": Scene(db=15, real=True, noise=signal.butter(4, 0.3)),
+    "8 real tones at 15 dB, AR(6) that falls by 60 dB": Scene(
+        db=15, real=True, noise=([1.0], NARROW_BAND[1])
+    ),
     "4 pairs one cell apart at 25 dB": Scene(db=25, pairs=1),
     "4 pairs half a cell apart at 35 dB": Scene(db=35, pairs=0.5),
     "8 real tones from 15 to 75 dB, AR(1) 0.9": Scene(db=(15, 75), real=True, noise=AR1),
@@ -149,4 +220,11 @@ SCENES = {
     "4 tones from 15 to 60 dB, the strongest chirps": Scene(4, (15, 60), flaw="chirp"),
     "4 tones from 15 to 60 dB, the strongest wanders": Scene(4, (15, 60), flaw="wander"),
     "4 modes from 20 to 60 dB, one decay is bent": Scene(4, (20, 60), decay=8, flaw="gaussian"),
+    "A random walk alone": Scene(0, real=True, noise=autoregression(1.0)),
+    "4 real tones at 20 dB on a summed random walk": Scene(
+        4, 20, real=True, noise=autoregression(2, -1)
+    ),
+    "Noise alone behind a sharp band-pass": Scene(
+        0, noise=(signal.firwin(301, [0.2, 0.5], pass_zero=False), [1.0])
+    ),
 }

@@ -4,15 +4,16 @@ import argparse
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from pyctrex._utils.display import printable
 from pyctrex._utils.version import __version__
 
-COMMANDS = ("demo", "select", "audit", "doa", "reproduce")
+COMMANDS = ("demo", "select", "audit", "doa", "lines", "reproduce")
 USER_MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 EXAMPLES = """\
@@ -22,6 +23,7 @@ examples:
   pyctrex select study.csv --response yield --output selected.csv
   pyctrex audit study.csv --response yield --method trex,signals
   pyctrex doa snapshot.mat --dynamic-range-db 15
+  pyctrex lines recording.wav --band 40,400
 
 `pyctrex COMMAND --help` lists the options of a command."""
 
@@ -37,6 +39,21 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def number_list(text: str) -> list[float]:
+    """Parse numbers with commas between them."""
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give numbers such as 0,0.5,2, not {text!r}") from None
+
+
+def in_flags(advice: str, flags: Mapping[str, str]) -> str:
+    """Put the library's advice in the words of the command line, by patterns and their flags."""
+    for words, flag in flags.items():
+        advice = re.sub(words, flag, advice)
+    return advice
 
 
 def build_parser() -> Parser:

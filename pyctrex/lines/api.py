@@ -12,11 +12,12 @@ from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex._utils.workers import one_thread
 from pyctrex.lines.diagnosis import diagnose
 from pyctrex.lines.estimates import Estimates, estimate
-from pyctrex.lines.fitting import Model, frequencies
+from pyctrex.lines.fitting import Model, frequencies, known_rows
 from pyctrex.lines.prefilter import Prefilter, against_leakage
-from pyctrex.lines.record import Record, known_rows, read_record
+from pyctrex.lines.record import Record, read_record
 from pyctrex.lines.result import LinesResult
-from pyctrex.lines.search import Found, Settings, search
+from pyctrex.lines.search import Found, search
+from pyctrex.lines.verdict import Settings
 from pyctrex.problem.assumptions import AssumptionWarning
 
 _KEPT_POINTS = 4096  # of the spectrum and the floor, in a result
@@ -105,13 +106,16 @@ def find_lines(
             prefilter = Prefilter(sampling, np.ones(1))
         else:
             low, high = (end * prefilter.duration for end in record.band)
-            found = search(prefilter.model(model), replace(settings, band=(low, high)))
-        lines = estimate(found, prefilter)
+            settings = replace(settings, band=(low, high))
+            found = search(prefilter.model(found.fit.model), settings)
+        lines = estimate(found, prefilter, settings.band)
         places = _in_band(record, frequencies(lines.poles))
         order = np.argsort(places)
         lines = Estimates._make(values[order] for values in lines)
         fields = _line_fields(record, lines, places[order])
-        notes = [*diagnose(found, lines, fields["frequencies"], fields["aliases"], settings)]
+        unlisted = found.fit.poles[found.verdict.leads[found.verdict.background]]
+        background = _in_band(record, frequencies(unlisted) / prefilter.duration)
+        notes = [*diagnose(found, lines, places[order], fields["aliases"], background, settings)]
         fields |= _spectrum_fields(record, periodogram, found, prefilter)
         fields |= _known_fields(record, lines)
     for note in notes:

@@ -3,25 +3,38 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import gammaincc
 
-from pyctrex._utils.numerics import FloatArray
+from pyctrex._utils.numerics import FloatArray, spaced, squared
 from pyctrex.lines.estimates import Estimates
-from pyctrex.lines.fitting import LEAST_DECAY, widths
-from pyctrex.lines.floor import Floor
-from pyctrex.lines.search import Found, Settings, is_background
-from pyctrex.lines.spectrum import p_values
+from pyctrex.lines.fitting import LEAST_DECAY, frequencies, widths
+from pyctrex.lines.floor import CLIP
+from pyctrex.lines.search import Found
+from pyctrex.lines.spectrum import Spectrum, chances
+from pyctrex.lines.verdict import Settings
 
+_IF_DECAYING = " If the lines decay, pass damped=True."
 _RISK = 1e-3  # the chance that a check faults a recording that follows the model
 # So many lines in a row, each within so many widths of the next, leave no floor between them.
+
 _CROWD, _CROWD_WIDTHS = 4, 2.5
 
 
 def diagnose(
-    found: Found, lines: Estimates, places: FloatArray, aliases: FloatArray, settings: Settings
+    found: Found,
+    lines: Estimates,
+    places: FloatArray,
+    aliases: FloatArray,
+    background: FloatArray,
+    settings: Settings,
 ) -> Iterator[str]:
-    """Yield the warnings. `places` are the lines' ascending frequencies in the user's units."""
-    fit, model = found.fit, found.fit.model
-    cells, channels = settings.band[1] - settings.band[0], len(model.signals)
+    """Yield the warnings.
+
+    `places`, `aliases` and `background` are frequencies in the user's units: those of the lines,
+    ascending, of their aliases, and of what was fitted but is no line.
+    """
+    model = found.fit.model
+    cells, channels = settings.cells, len(model.signals)
     if found.limit == settings.max_lines:
         yield (
             f"The search ended early, at max_lines={settings.max_lines}, with peaks left. Weaker "
@@ -32,13 +45,19 @@ def diagnose(
             f"The search ended early, with peaks left: so few samples bear no more than "
             f"{found.limit} exponentials. The lines may be wrong. Use a longer recording."
         )
-    if (misshapen := cells * p_values(model, lines.misfit, channels) < _RISK).any():
+    if (misshapen := cells * chances(model, lines.misfit, channels) < _RISK).any():
         kind = "a single exponential" if model.damped else "a steady tone"
         yield (
             f"Not {kind}: {_listed(places[misshapen])}. Each is reported once, with wider standard "
             "errors, and may drift or hide a close neighbour."
-            + ("" if model.damped else " If the lines decay, pass damped=True.")
+            + (" Modes must start with the recording." if model.damped else _IF_DECAYING)
         )
+    powers = squared(found.spectrum.residual).sum(axis=0) + found.spectrum.rounding.sum()
+    if (
+        not model.damped
+        and powers[: len(powers) // 4].mean() > 10 * powers[len(powers) // 2 :].mean()
+    ):
+        yield f"What the lines leave dies away, and is no steady noise.{_IF_DECAYING}"
     near = np.diff(lines.poles.imag) < 2 * np.pi * _CROWD_WIDTHS * widths(lines.poles)[1:]
     runs = np.append(0, np.cumsum(~near))[: len(places)]
     sizes = np.bincount(runs)
@@ -63,29 +82,34 @@ def diagnose(
             f"Growing too fast to be fitted: {_listed(places[growing])}. Cut the recording to "
             "begin where the modes start, or reverse it in time."
         )
-    if is_background(model, fit.poles[found.leads]).any():
+    if background.size:
         yield (
-            "The recording has a trend, or a transient at its start, that does not ring. It was "
-            "fitted, and is not listed. If you know its form, pass it in covariates."
+            f"Fitted but not listed, near {_numbers(np.sort(background))}: a trend, a transient, "
+            "or modes too broad to tell apart. If you know its form, pass it in covariates."
         )
-    if settings.white and _is_coloured(found):
+    if settings.white and _is_coloured(found.spectrum):
         yield (
             "The noise is not white, so lines where it is strong may be false. Leave out "
             "noise='white'."
         )
 
 
-def _is_coloured(found: Found) -> bool:
-    """Tell whether the smooth floor is anywhere clearly above the level one."""
-    spectrum = found.spectrum
-    places = np.linspace(*spectrum.sampling.limits, 256)
-    for cells, energies, level in zip(
-        spectrum.cells, spectrum.energies, spectrum.floors, strict=True
-    ):
-        density, worth = Floor(spectrum.fit, cells, spectrum.weights, 0 * energies, False).at(
-            places
-        )
-        if (density > level.at(places)[0] * (1 + np.minimum(4 / np.sqrt(worth), 1)) * 1.1).any():
+def _is_coloured(spectrum: Spectrum) -> bool:
+    """Tell whether a half or an eighth of the spectrum is clearly, and a fifth, above the mean.
+
+    Lines count with a few times the mean, as they may be the peaks of a hump of noise.
+    """
+    sampling, fit, weights = spectrum.sampling, spectrum.fit, spectrum.weights.copy()
+    cells = spectrum.cells / spectrum.cells.sum(axis=1, keepdims=True) * weights.sum()
+    homes = sampling.index(frequencies(fit.poles)) // sampling.oversampling
+    np.add.at(cells.T, homes, CLIP)
+    np.add.at(weights, homes, 1)
+    for parts in (2, 8):
+        starts = spaced(len(weights), parts)
+        counts = np.add.reduceat(weights, starts)
+        ratios = np.add.reduceat(cells, starts, axis=1) / counts * weights.sum() / cells[0].sum()
+        worth = sampling.independent(counts) / (1 - 1 / parts)
+        if ((gammaincc(worth, worth * ratios) < _RISK / ratios.size) & (ratios > 1.2)).any():
             return True
     return False
 

@@ -13,11 +13,11 @@ from pyctrex._utils.numerics import (
 )
 from pyctrex.lines.fitting import Fit, frequencies, widths
 from pyctrex.lines.groups import CORE
+from pyctrex.lines.peaks import ODDS
 from pyctrex.lines.prefilter import Prefilter
 from pyctrex.lines.search import Found
 
-# An alias is named unless the line is this many times as likely.
-_ODDS = 20
+_BROADER = 3  # one step of the ladder of decays
 
 
 class Estimates(NamedTuple):
@@ -32,14 +32,17 @@ class Estimates(NamedTuple):
     aliases: FloatArray
 
 
-def estimate(found: Found, prefilter: Prefilter) -> Estimates:
+def estimate(found: Found, prefilter: Prefilter, band: tuple[float, float]) -> Estimates:
     """Return each selected line as one exponential."""
-    fit = found.fit
-    lines = _of_poles(fit, found.noise, prefilter)
-    lines = Estimates._make(values[found.leads[found.inside]] for values in lines)
-    for row, label in enumerate(np.flatnonzero(found.inside)):
-        members, lead = found.labels == label, found.leads[label]
-        noise = found.noise[:, [lead]]
+    fit, verdict = found.fit, found.verdict
+    spans = widths(fit.poles)
+    lines = _of_poles(fit, verdict.noise, prefilter)
+    lines = Estimates._make(values[verdict.leads[verdict.selected]] for values in lines)
+    for row, label in enumerate(np.flatnonzero(verdict.selected)):
+        lead = verdict.leads[label]
+        # A far broader pole is the ground on which the line stands.
+        members = (verdict.labels == label) & (spans < _BROADER * spans[lead])
+        noise = verdict.noise[:, [lead]]
         if members.sum() > 1:
             model = fit.model.of(fit.signal(members))
             single = Fit(model, fit.poles[[lead]], fit.mixing).refined(1e-3 * noise.min(), 50)
@@ -53,7 +56,7 @@ def estimate(found: Found, prefilter: Prefilter) -> Estimates:
             lines.strengths[row] = (single.energies / noise).sum()
             lines.misfit[row] = (misfit / noise).sum()
         lines.aliases[row] = (
-            _alias(fit, members, lead, noise, lines.strengths[row]) / prefilter.duration
+            _alias(fit, members, lead, noise, lines.strengths[row], band) / prefilter.duration
         )
     return lines
 
@@ -92,11 +95,18 @@ def _of_poles(fit: Fit, noise: FloatArray, prefilter: Prefilter) -> Estimates:
     )
 
 
-def _alias(fit: Fit, members: BoolArray, lead: int, noise: FloatArray, strength: float) -> float:
-    """Return another frequency that fits about as well as a line, or NaN."""
+def _alias(
+    fit: Fit,
+    members: BoolArray,
+    lead: int,
+    noise: FloatArray,
+    strength: float,
+    band: tuple[float, float],
+) -> float:
+    """Return another frequency in the band that fits about as well as a line, or NaN."""
     sampling, pole = fit.model.sampling, fit.poles[[lead]]
     # An alias loses 1 − ρ² of the energy on average, and noise seldom gives back three quarters.
-    if not sampling.side_lobe or strength * (1 - sampling.alias_lobe**2) > 8 * np.log(_ODDS):
+    if not sampling.side_lobe or strength * (1 - sampling.alias_lobe**2) > 8 * np.log(ODDS):
         return np.nan
     model = fit.model.of(fit.residual + fit.signal(members))
     mixing = fit.mixing / np.sqrt(noise * (1 + sampling.real))
@@ -104,11 +114,12 @@ def _alias(fit: Fit, members: BoolArray, lead: int, noise: FloatArray, strength:
     power = squared(sampling.scan(mixing @ model.signals, taper)).sum(axis=0)
     is_peak = (power >= np.roll(power, 1)) & (power > np.roll(power, -1))
     is_peak &= sampling.apart(sampling.frequencies, frequencies(pole))[:, 0] > widths(pole) / 2
+    is_peak &= sampling.beyond(sampling.frequencies, band) == 0
     rivals = sampling.frequencies[is_peak][np.argsort(-power[is_peak])[:3]]
     starts = [pole, *(pole.real + 2j * np.pi * rival for rival in rivals)]
     own, *others = (Fit(model, start, mixing).refined(0.01, 10) for start in starts)
     others = [other for other in others if abs(other.poles - own.poles).max() > 1]
     best = max(others, key=lambda other: other.explained, default=None)
-    if best is None or own.explained - best.explained > np.log(_ODDS):
+    if best is None or own.explained - best.explained > np.log(ODDS):
         return np.nan
     return float(frequencies(best.poles)[0])

@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared_norms
+from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared_norms, unit_rows
 from pyctrex.lines.sampling import Sampling
 
 _RIDGE = 1e-11  # keeps coinciding poles solvable, and lies 220 dB below a line
 # A mode may grow by e² over the record, so that the decay of a steady tone is not at a bound.
 LEAST_DECAY = -2.0
+BROAD = 2.0  # a peak so many cells wide is that of a mode that dies away within the record
 # A real signal's pole stays this many cycles above zero, where its sine would vanish.
 _LEAST_CYCLES = 0.05
 
@@ -28,6 +29,17 @@ def frequencies(poles: ComplexArray) -> FloatArray:
 def widths(poles: ComplexArray) -> FloatArray:
     """Return the widths of the peaks in cells: one for a tone, and decay / π for a fast mode."""
     return np.hypot(1, poles.real / np.pi)
+
+
+def known_rows(covariates: Array, real: bool) -> Array:
+    """Return an orthonormal basis of the covariates and, for a real signal, of a constant."""
+    count = covariates.shape[1]
+    constant = np.full((int(real), count), count**-0.5)
+    covariates = unit_rows(covariates, center=False).rows
+    if real:
+        covariates = covariates - covariates.mean(axis=1, keepdims=True)
+    _, sizes, rows = np.linalg.svd(covariates, full_matrices=False)
+    return np.vstack([constant, rows[sizes > 1e-12]])
 
 
 class Model:
@@ -51,6 +63,13 @@ class Model:
     def of(self, signals: Array) -> "Model":
         """Return the same model of other signals."""
         return Model(self.sampling, signals, self.known, self.damped)
+
+    def until(self, end: int) -> "Model":
+        """Return the model of the first samples alone."""
+        old = self.sampling
+        sampling = Sampling(old.times[:end], old.real, old.limits, old.length)
+        known = known_rows(self.known[:, :end], old.real)
+        return Model(sampling, self.signals[:, :end], known, self.damped)
 
     def project(self, signals: Array) -> Array:
         """Take the known rows out of some signals."""
@@ -94,7 +113,9 @@ class Fit:
         self._factor = np.linalg.cholesky(self.gram + np.diag(_RIDGE * np.tile(self.norms, 2)))
         self.amplitudes = as_complex(self._solve(as_real(self._sums[0]).T).T)
         self.mixed = mixing @ self.amplitudes
-        self.energies = np.abs(self.mixed) ** 2 * self.norms / (1 + real)
+        # Poles that nearly coincide have huge amplitudes, which the data do not show.
+        shown = np.abs(mixing @ self._sums[0]) * 2 / self.norms
+        self.energies = np.minimum(np.abs(self.mixed), shown) ** 2 * self.norms / (1 + real)
         self.explained = float(np.vdot(self.mixed, mixing @ self._sums[0]).real)
 
     def _solve(self, right: FloatArray) -> FloatArray:

@@ -13,11 +13,13 @@ from pyctrex.lines.fitting import Fit, frequencies, widths
 
 # "Smooth" means that the floor is about level over this many cells.
 SMOOTH = 32
+_MEDIAN = 0.77  # of a cell of noise over its mean; ln 2 if a cell were one point of the scan
+_STEP = 10.0
 _MOST_ORDER = 4  # two resonances; finer structure is left to the local mean
 _POOLED = 512  # the shape is fitted to at most so many averages of cells
 # A line counts towards the shape with at most this many times the floor, which one cell of noise
 # in fifty exceeds. So a hump of noise keeps its shape when its peaks are taken for lines.
-_CLIP = 4.0
+CLIP = 4.0
 # Two means differ if they are this many standard deviations apart: a chance of 1 in 2,000.
 _DIFFERENT = 3.5
 
@@ -42,10 +44,18 @@ def cell_weights(fit: Fit) -> FloatArray:
     return np.asarray(weights * max(1 - spent / len(sampling.times), 0.01) / weights.mean())
 
 
-def rough_floor(cells: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+def block_size(sampling: Sampling) -> int:
+    """Return how many cells are level. Samples that come in clumps blur them, so it takes more."""
+    sizes = SMOOTH * 2 ** np.arange(7)
+    return int(sizes[min(np.count_nonzero(sampling.independent(sizes) < SMOOTH / 4), 6)])
+
+
+def rough_floor(
+    cells: FloatArray, weights: FloatArray | None = None, size: int = SMOOTH
+) -> FloatArray:
     """Return a floor under (C, m) cells that lines do not raise, from medians of blocks."""
-    channels, count = cells.shape
-    size = min(SMOOTH, count)
+    count = cells.shape[1]
+    size = min(size, count)
     kept = np.ones(count, bool) if weights is None else weights > weights.max() / 2
     whole = count // size * size
 
@@ -59,10 +69,13 @@ def rough_floor(cells: FloatArray, weights: FloatArray | None = None) -> FloatAr
     middle = np.clip(blocks(kept).sum(axis=1) - 1, 0, (size - 1) / 2)
     rows = np.arange(len(middle))
     medians = sum(ordered[:, rows, side(middle).astype(int)] for side in (np.floor, np.ceil))
-    levels = np.pad(np.minimum(medians, 2 * cells.max()) / np.log(4), ((0, 0), (2, 2)), "symmetric")
+    levels = np.pad(
+        np.minimum(medians, 2 * cells.max()) / (2 * _MEDIAN), ((0, 0), (2, 2)), "symmetric"
+    )
     near = np.lib.stride_tricks.sliding_window_view(levels, 5, axis=1)
-    # Beside a step the higher side counts. By chance, a median is seldom 1.5 times too high.
-    level = np.maximum(near.mean(axis=2), near[..., 1:4].max(axis=2) / 1.5)
+    # Beside a step, which is far more than medians differ by chance, the higher side counts.
+    is_step = near.max(axis=2) > _STEP * near.min(axis=2)
+    level = np.maximum(near.mean(axis=2), is_step * near[..., 1:4].max(axis=2))
     return np.asarray(level.repeat(size, axis=1)[:, :count])
 
 
@@ -92,8 +105,11 @@ class Floor:
         np.cumsum(weights, out=self._sums[1, 1:])
         doublings = np.arange(max(np.ceil(np.log2(4 * len(cells) / SMOOTH)), 0) + 1)
         self._reaches = SMOOTH // 4 * 2 ** doublings.astype(int)
+        self._reaches = self._reaches[
+            min(self._reaches.searchsorted(block_size(sampling) // 4), len(doublings) - 1) :
+        ]
         if not white:
-            self._reaches = self._reaches[: self._best_reach() + 1]
+            self._reaches = self._reaches[: self._widest_level()]
 
     def _cell(self, places: FloatArray) -> Array:
         return self._sampling.index(places) // self._sampling.oversampling
@@ -103,27 +119,44 @@ class Floor:
         upper, lower = (self._sums[:, np.clip(end, 0, self._count)] for end in (stop, start))
         return np.maximum(upper - lower, 1e-16 * upper + 1e-150)
 
-    def _best_reach(self) -> int:
-        """Choose the widest window by how well it predicts a few cells that are left out."""
-        size, reaches = SMOOTH // 8, self._reaches[:, None]
-        starts = size * spaced(self._count // size, 2048)
-        own = self._between(starts, starts + size)
-        around = self._between(starts - reaches, starts[None])
-        around += self._between(starts[None] + size, starts + size + reaches)
-        level = around[0] / around[1]
-        loss = (own[1] * np.log(level) + own[0] / level).sum(axis=1)
-        first = min(1, len(loss) - 1)
-        return first + int(np.flatnonzero(loss[first:] <= loss[first:].min() + 1)[-1])
+    def _beside(self, cell: Array, reaches: Array) -> tuple[FloatArray, FloatArray]:
+        """Return the sums over the windows on each side of a cell, which skip what is missing."""
+        weights = self._sums[1]
+        start, stop = (weights.searchsorted(weights[cell] + side * reaches) for side in (-1, 1))
+        return self._between(start, cell[None]), self._between(cell[None], stop)
+
+    def _widest_level(self) -> int:
+        """Return how many of the reaches are level, on the whole."""
+        for index, reach in enumerate(self._reaches[2:], 2):
+            pairs = min(max(self._count // (2 * reach), 1), _POOLED)
+            middles = (2 * np.arange(pairs) + 1) * self._count // (2 * pairs)
+            left, right = self._beside(middles, reach[None, None])
+            # Chance gives a mean deviance of 1. At 2, a wider window's bias equals its error.
+            if self._deviance(left, left + right).mean() > 2 + 3 * np.sqrt(2 / pairs):
+                return index
+        return len(self._reaches)
 
     def at(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the density at some frequencies, and how many cells each value is worth."""
-        cell = self._cell(places)
         if self._white:
-            total, weight = self._sums[:, -1:] + 0 * cell
+            total, weight = self._sums[:, -1:].repeat(len(places), axis=1)
             return total / weight, self._sampling.independent(weight)
-        reaches = self._reaches[:, None]
-        left = self._side(self._between(cell - reaches, cell[None]))
-        right = self._side(self._between(cell[None], cell + reaches))
+        density, worth = self._local(places)
+        # Drift is steepest in the lowest few cells, where no window can follow it. So a floor
+        # that rises towards zero is taken to go on rising, by the same power of the frequency.
+        knee, (low, high) = min(SMOOTH / 4, self._count / 8), self._sampling.limits
+        if (slow := np.abs(places) < knee).any() and low <= 0 and 4 * knee <= high:
+            knees = np.copysign(knee, places[slow])
+            near, far = self._local(np.append(knees, 4 * knees))[0].reshape(2, -1)
+            octaves = np.log2(knee / np.maximum(np.abs(places[slow]), 1))
+            density[slow] = np.maximum(
+                density[slow], (near > 2 * far) * near * (near / far) ** (octaves / 2)
+            )
+        return density, worth
+
+    def _local(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
+        cell = self._cell(places)
+        left, right = map(self._side, self._beside(cell, self._reaches[:, None]))
         # At the edge of a filter's band, the higher side is the one that can feign a line.
         higher = np.where(left[0] / left[1] > right[0] / right[1], left, right)
         both = left + right
@@ -138,12 +171,15 @@ class Floor:
         return windows[:, widest, np.arange(len(widest))]
 
     def _differ(self, part: FloatArray, whole: FloatArray) -> Array:
-        """Test by the likelihood ratio whether part of a window has another mean than the rest."""
+        return self._deviance(part, whole) > _DIFFERENT**2
+
+    def _deviance(self, part: FloatArray, whole: FloatArray) -> FloatArray:
+        """Return the evidence, as χ² with one degree, that part of a window has its own mean."""
         rest = np.maximum(whole - part, 1e-150)
         level = whole[0] / whole[1]
         deviance = sum(2 * x[1] * np.log(level * x[1] / x[0]) for x in (part, rest))
         fewer = np.minimum(part[1], rest[1])
-        return np.asarray(deviance * self._sampling.independent(fewer) / fewer > _DIFFERENT**2)
+        return np.asarray(deviance * self._sampling.independent(fewer) / fewer)
 
     def under(self, poles: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """Like `at`, for lines. A damped one also gathers noise from afar, through its tails."""
@@ -172,19 +208,20 @@ def _shape(
     """
     angles = (2 - real) * np.pi * (np.arange(len(sums)) + 0.5) / len(sums)
     waves = np.exp(1j * np.arange(1, _MOST_ORDER + 1)[:, None] * angles)
+    most = int(np.clip(worth * (1 + real) / (2 * SMOOTH), 1, _MOST_ORDER))
     sizes = counts + np.bincount(homes, minlength=len(sums))
     best = np.ones(len(sums)), np.zeros(len(sums))
     level = np.full(len(sums), sums.sum() / counts.sum())
     for _ in range(3):  # the clipped lines follow the floor upwards
         power = (
-            sums + np.bincount(homes, np.minimum(energies, _CLIP * level[homes]), len(sums))
+            sums + np.bincount(homes, np.minimum(energies, CLIP * level[homes]), len(sums))
         ) / sizes
         power = power + 1e-12 * power.mean()
         lags = np.append(1, waves @ power / power.sum())
         lags = lags.real if real else lags
         least, response = worth * np.log(power.mean()), np.ones((1, len(sums)))[0] + 0j
         chosen = 0
-        for order in range(1, _MOST_ORDER + 1):
+        for order in range(1, most + 1):
             tried = (
                 1
                 - np.linalg.solve(toeplitz(lags[:order]), lags[1 : order + 1])

@@ -14,7 +14,7 @@ from pyctrex.lines.spectrum import MISFIT
 # A drift, a chirp or a bent decay puts its misfit within so many widths of the line.
 CORE = 1.5
 # Two frequencies are told apart if they differ by this many standard errors.
-_RESOLVED = 3.0
+_RESOLVED = 2.0
 # Three poles in a row, each within this many widths of the next, can draw any slow change.
 _CROWDED = 0.75
 
@@ -23,25 +23,31 @@ def group(fit: Fit, noise: FloatArray) -> IntArray:
     """Return the group of each pole, counted from 0, for (channels, K) noise densities."""
     count, spans = len(fit.poles), widths(fit.poles)
     distances = fit.model.sampling.apart(frequencies(fit.poles), frequencies(fit.poles))
-    relative = distances / np.sqrt(spans * spans[:, None])
+    relative = distances / np.minimum(spans, spans[:, None])
     covariance = fit.pole_covariance(noise)[:count, :count] / (2 * np.pi) ** 2
     blur = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
-    joined = (distances**2 < _RESOLVED**2 * blur) & (relative < _CROWDED)
     close = relative < _CROWDED
+    joined = close & (distances**2 < _RESOLVED**2 * blur)
     joined |= close & (close.sum(axis=1) > 2)
     # Modes that overlap and partly cancel are how exponentials draw a decay that is not one.
     shared = overlaps(fit)
     own = shared.diagonal()
-    overlapping = 2 * np.pi * distances < -(fit.poles.real + fit.poles.real[:, None])
+    overlapping = np.pi * distances < -np.maximum(fit.poles.real, fit.poles.real[:, None])
     joined |= overlapping & (4 * shared < -(own + own[:, None]))
     labels = _components(joined)
     members = labels == np.arange(count)[:, None]
     energies = ((members @ shared) * members).sum(axis=1)[labels]
-    faint = (relative < CORE) & (energies[:, None] < MISFIT * energies)
+    faint = energies[:, None] < MISFIT * energies / relative.clip(0.1, 1) ** 2
     # A faint pole between two lines joins the nearer one, and does not tie them together.
-    rows = np.flatnonzero(faint.any(axis=1))
-    joined[rows, np.where(faint, relative, np.inf)[rows].argmin(axis=1)] = True
-    return _components(joined)
+    nearest = np.where(faint, relative, np.inf).argmin(axis=1)
+    to_nearest = faint & (np.arange(count) == nearest[:, None])
+    labels = _components(joined := joined | (to_nearest & (relative < CORE)))
+    # Where a line has proved to be no exponential, the model tells less apart.
+    is_misshapen = np.bincount(labels)[labels] > 1
+    near = (
+        close | (is_misshapen[:, None] & (relative < CORE)) | (to_nearest & (relative < 2 * CORE))
+    )
+    return _components(joined | (is_misshapen & near))
 
 
 def overlaps(fit: Fit) -> FloatArray:

@@ -5,29 +5,55 @@ from scipy.special import gammainccinv
 
 from pyctrex._utils.numerics import ComplexArray, FloatArray, IntArray, squared
 from pyctrex.lines.fitting import frequencies, widths
-from pyctrex.lines.floor import rough_floor
+from pyctrex.lines.floor import SMOOTH, block_size, rough_floor
 from pyctrex.lines.groups import CORE
-from pyctrex.lines.spectrum import Spectrum, p_values
+from pyctrex.lines.spectrum import Spectrum, chances
 
+ODDS = 20  # one frequency fits clearly better than another if it is this many times as likely
+_TRIES = 3  # a peak that is still there after so many poles were put on it is left to the floor
 _MOST_PEAKS = 1000  # that are compared with one another at a time
 
 
 Peaks = tuple[ComplexArray, FloatArray, FloatArray]  # poles, and (channels, ·) energies and floors
 
 
-def over_rough_floor(spectrum: Spectrum, level: float) -> Peaks:
-    """Return the peaks at each decay that stand above the median of their like."""
-    found = []
-    for decay, power in zip(spectrum.decays, spectrum.powers, strict=True):
-        stride = spectrum.sampling.oversampling * round(float(widths(np.array(decay + 0j))))
-        floor = rough_floor(power[:, ::stride], None if decay else spectrum.weights)
-        floor = floor / spectrum.weights.max() + spectrum.rounding
+def next_peaks(
+    spectrum: Spectrum, level: float, band: tuple[float, float], tried: ComplexArray
+) -> tuple[ComplexArray, FloatArray]:
+    """Return the poles of peaks with a p-value below `level`, highest first, and their floors.
+
+    The fit that follows decides which of them are lines. Poles were put on `tried` before.
+    """
+    for find in (_over_rough_floor, _over_floor):
+        poles, floors = _promising(spectrum, find(spectrum, level), level, band)
+        distances = spectrum.sampling.apart(frequencies(poles), frequencies(tried))
+        fresh = (distances < widths(poles)[:, None] / 2).sum(axis=1) < _TRIES
+        if fresh.any():
+            break
+    return poles[fresh], floors[fresh]
+
+
+def _over_rough_floor(spectrum: Spectrum, level: float) -> Peaks:
+    """Return the peaks that stand above the median of the cells around them.
+
+    Broad modes fill the spectrum and hide one another, but they die away. So for them the floor
+    is read from the middle of the record.
+    """
+    sampling, floor, stride = spectrum.sampling, spectrum.rough, spectrum.sampling.oversampling
+    found = [_above(spectrum, spectrum.powers[0], floor, stride, 0, level)]
+    if spectrum.fit.model.damped:
+        cells = sampling.cells(squared(sampling.scan(spectrum.residual, sampling.taper)))
+        floor = (
+            rough_floor(cells + spectrum.rounding, spectrum.weights, block_size(sampling))
+            / spectrum.weights.max()
+        )
+    for decay, power in zip(spectrum.decays[1:], spectrum.powers[1:], strict=True):
         found.append(_above(spectrum, power, floor, stride, decay, level))
     poles, energies, floors = (np.concatenate(x, axis=-1) for x in zip(*found, strict=True))
     return poles, energies, floors
 
 
-def over_floor(spectrum: Spectrum, level: float) -> Peaks:
+def _over_floor(spectrum: Spectrum, level: float) -> Peaks:
     """Return the steady peaks above the floor proper, which follows slopes that medians do not."""
     sampling = spectrum.sampling
     stride = sampling.oversampling * (1 + len(spectrum.weights) // _MOST_PEAKS)
@@ -51,31 +77,36 @@ def _above(
     return _summits(spectrum, power, places, floor[:, places // stride], decay)
 
 
-def promising(spectrum: Spectrum, peaks: Peaks, level: float) -> tuple[ComplexArray, FloatArray]:
-    """Return the poles of peaks with a p-value below `level`, highest first, and their floors.
-
-    The fit that follows decides which peaks are lines.
-    """
+def _promising(
+    spectrum: Spectrum, peaks: Peaks, level: float, band: tuple[float, float]
+) -> tuple[ComplexArray, FloatArray]:
+    """Keep the peaks that are neither noise, nor a line's skirt, nor a higher peak's leakage."""
     sampling, fit = spectrum.sampling, spectrum.fit
     poles, energies, floors = peaks
-    passing = np.flatnonzero(
-        p_values(fit.model, (energies / floors).sum(axis=0), len(floors)) < level
-    )
-    order = passing[np.argsort(-energies[:, passing].sum(axis=0), kind="stable")][:_MOST_PEAKS]
+    # Outside the band a peak matters only if it leaks into it, or into the floor around it.
+    beyond = sampling.beyond(frequencies(poles), band)
+    leak = np.maximum(beyond / SMOOTH / widths(poles), 1) ** -2
+    surprise = (energies / floors).sum(axis=0) * np.minimum(leak + sampling.side_lobe**2, 1)
+    passing = np.flatnonzero(chances(fit.model, surprise, len(floors)) < level)
+    # Of two aliases that fit about equally well, the one within the band comes first.
+    totals = energies.sum(axis=0) - (beyond > 0) * np.log(ODDS) * floors.mean(axis=0)
+    order = passing[np.argsort(-totals[passing], kind="stable")][:_MOST_PEAKS]
     poles, energies, floors = poles[order], energies[:, order], floors[:, order]
 
     # Within a line's core a peak may be a second line, which only a fit can tell.
     distances = sampling.apart(frequencies(poles), frequencies(fit.poles))
     outside = (distances > CORE * widths(fit.poles)).all(axis=1)
-    floors_here = np.maximum(floors, spectrum.skirts(frequencies(poles), outside[:, None]))
+    floors_here = floors + spectrum.skirts(frequencies(poles), outside[:, None])
     repetition = spectrum.repetition(poles)
     surprise = (energies / floors_here).sum(axis=0) / repetition
-    clear = p_values(fit.model, surprise, len(floors) / repetition) < level
+    clear = chances(fit.model, surprise, len(floors) / repetition) < level
     poles, floors, heights = poles[clear], floors[:, clear], np.sqrt(energies[:, clear].sum(axis=0))
 
     # A peak waits for the next round unless it is twice what a higher one can leak into it.
     spans, distances = widths(poles), sampling.apart(frequencies(poles), frequencies(poles))
     leaks = np.sqrt(spans * spans[:, None]) / np.maximum(2 * distances, 1e-9)
+    # A line's misfit shows on both sides of it, and one more pole may take up both.
+    leaks[distances < 2 * CORE * np.minimum(spans, spans[:, None])] = 1
     leaks = np.tril(np.minimum(leaks + sampling.side_lobe, 1), -1) * heights
     own = heights > 2 * leaks.max(axis=1, initial=0)
     return poles[own], floors[:, own].min(axis=0)
@@ -97,17 +128,3 @@ def _summits(
         centres = centres.clip(sampling.limits[0] + 0.25, sampling.limits[1] - 0.25)
     energies = around[:, 1, top] * (1 + shift * (right - left) / (4 * middle)) ** 2
     return 2j * np.pi * centres - decay, energies, floors[:, top]
-
-
-def highest_mode(spectrum: Spectrum) -> Peaks:
-    """Return the highest peak of all, over the floor of the record's middle.
-
-    Several broad modes fill the spectrum and hide one another, but they die away.
-    """
-    sampling = spectrum.sampling
-    totals = [power.sum(axis=0) for power in spectrum.powers]
-    rung = int(np.argmax([total.max() for total in totals]))
-    place = totals[rung].argmax(keepdims=True)
-    middle = squared(sampling.scan(spectrum.residual, sampling.taper)[:, :: sampling.oversampling])
-    floor = rough_floor(middle)[:, place // sampling.oversampling] + spectrum.rounding
-    return _summits(spectrum, spectrum.powers[rung], place, floor, spectrum.decays[rung])

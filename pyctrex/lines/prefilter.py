@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared
-from pyctrex.lines.fitting import Model
-from pyctrex.lines.floor import rough_floor
-from pyctrex.lines.record import MIN_SAMPLES, known_rows
+from pyctrex.lines.fitting import Model, frequencies, known_rows
+from pyctrex.lines.floor import SMOOTH, rough_floor
+from pyctrex.lines.record import MIN_SAMPLES
 from pyctrex.lines.sampling import Sampling
 from pyctrex.lines.spectrum import Spectrum
 
@@ -63,9 +63,19 @@ def against_leakage(spectrum: Spectrum) -> Prefilter | None:
     is_steep = (floors.max(axis=1) > np.sqrt(len(sampling.times)) * floors.min(axis=1)).any()
     if sampling.length is None or not is_steep:
         return None
-    least, tapered = _leakage(sampling, spectrum.residual, spectrum.rounding)
-    cycles = sampling.frequencies[:: sampling.oversampling] / sampling.length
-    lags = np.array([tapered @ np.exp(2j * np.pi * lag * cycles) for lag in range(_ORDERS[-1] + 1)])
+    if _leakage(sampling, spectrum.residual, spectrum.rounding)[0] < _LEAKY:
+        return None
+    # The slowest lines may well be drift, which the filter is to remove.
+    fit, slow = spectrum.fit, SMOOTH / 4
+    noise = spectrum.residual + fit.mixing @ fit.signal(np.abs(frequencies(fit.poles)) < slow)
+    least, cells = _leakage(sampling, noise, spectrum.rounding)
+    places = sampling.frequencies[:: sampling.oversampling]
+    # Medians keep the filter from notching lines that the leakage has hidden so far, and make it
+    # err on the quiet side at a sharp edge. Only drift is too narrow for them.
+    cells = np.where(np.abs(places) < 2 * slow, cells, rough_floor(cells))
+    shape = (cells / cells.mean(axis=1, keepdims=True)).mean(axis=0)
+    cycles = places / sampling.length
+    lags = np.array([shape @ np.exp(2j * np.pi * lag * cycles) for lag in range(_ORDERS[-1] + 1)])
     lags = lags.real if sampling.real else lags
     lags[0] *= 1 + 1e-12
     best = None
@@ -75,7 +85,7 @@ def against_leakage(spectrum: Spectrum) -> Prefilter | None:
             break
         taps = np.append(1, -solve_toeplitz(lags[:order], lags[1 : order + 1]))
         tried = Prefilter(sampling, taps)
-        leakage, _ = _leakage(tried.sampling, tried.apply(spectrum.residual), spectrum.rounding)
+        leakage, _ = _leakage(tried.sampling, tried.apply(noise), spectrum.rounding)
         if leakage < max(least / _LEAKY, _LEAKY):
             least, best = leakage, tried
     return best
@@ -87,14 +97,12 @@ def _following(sampling: Sampling, order: int) -> Array:
 
 
 def _leakage(sampling: Sampling, residual: Array, rounding: FloatArray) -> tuple[float, FloatArray]:
-    """Return how far the floor lies above that of a tapered periodogram, and the latter."""
+    """Return how far the floor lies above that of a tapered periodogram, and that periodogram."""
     edges = np.flatnonzero(np.diff(sampling.slots, prepend=-2, append=-2) != 1)
     lengths = np.diff(edges)
     steps = np.arange(len(sampling.slots)) - edges[:-1].repeat(lengths)
     taper = np.sin(np.pi * (steps + 0.5) / lengths.repeat(lengths)) ** 2
     plain, tapered = (
-        rough_floor(squared(sampling.scan(residual, each)[:, :: sampling.oversampling]) + rounding)
-        for each in (None, taper)
+        sampling.cells(squared(sampling.scan(residual, each))) + rounding for each in (None, taper)
     )
-    shape = (tapered / tapered.mean(axis=1, keepdims=True)).mean(axis=0)
-    return float(np.quantile(plain / tapered, 0.9)), shape
+    return float(np.quantile(rough_floor(plain) / rough_floor(tapered), 0.9)), tapered

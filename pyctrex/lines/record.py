@@ -14,7 +14,6 @@ from pyctrex._utils.numerics import (
     FloatArray,
     double_dtype,
     squared_norms,
-    unit_rows,
 )
 from pyctrex.lines.sampling import Sampling
 
@@ -91,8 +90,11 @@ def read_record(y: Any, rate: float | None, times: Any, band: Any, covariates: A
     scales = np.abs(signals).max(axis=1, keepdims=True)
     scales[scales == 0] = 1
     signals /= scales
-    precision = float(np.finfo(values.dtype).eps) if values.dtype.kind in "fc" else 0
-    rounding = max(precision, _PRECISION) ** 2 * np.maximum(squared_norms(signals), 1)
+    precision = max(np.finfo(values.dtype).eps if values.dtype.kind in "fc" else 0, 4 * EPS)
+    fitted = squared_norms(signals - signals.mean(axis=1, keepdims=True) if real else signals)
+    rounding = (
+        float(precision) ** 2 * np.maximum(squared_norms(signals), 1) + _PRECISION**2 * fitted
+    )
     return Record(
         sampling,
         signals,
@@ -148,7 +150,8 @@ def _as_covariates(covariates: Any, present: BoolArray, is_complex: bool) -> Arr
     values = as_numeric("covariates", covariates)
     if values.ndim not in (1, 2) or len(values) != len(present):
         raise ValueError(
-            f"covariates must have a row for each of the {len(present)} samples; got shape {values.shape}."
+            f"covariates must have a row for each of the {len(present)} samples; "
+            f"got shape {values.shape}."
         )
     if values.dtype.kind == "c" and not is_complex:
         raise ValueError(
@@ -190,9 +193,9 @@ def _within_nyquist(
     most = sampling.limits[1] - sampling.limits[0]
     if (high if sampling.real else high - low) > most * (1 + 1e-6):
         raise ValueError(
-            f"band {'ends above' if sampling.real else 'is wider than'} {most / duration:g}, beyond "
-            "which these evenly spaced samples repeat themselves. Check rate or times; without "
-            "either, frequencies are in cycles per sample."
+            f"band {'ends above' if sampling.real else 'is wider than'} {most / duration:g}, "
+            "beyond which these evenly spaced samples repeat themselves. Check rate or times; "
+            "without either, frequencies are in cycles per sample."
         )
     return low, high
 
@@ -218,13 +221,3 @@ def _uneven(
         if cycles[0] < limits[0] or cycles[1] > limits[1]:  # with room to read the floor
             limits = max(cycles[0] - 32, 0 if real else -np.inf), cycles[1] + 32
     return Sampling(times, real, limits, None), cycles
-
-
-def known_rows(covariates: Array, real: bool) -> Array:
-    """Return an orthonormal basis of the covariates and, for a real signal, of a constant."""
-    count = covariates.shape[1]
-    constant = np.full((int(real), count), count**-0.5)
-    if not len(covariates):
-        return constant
-    _, sizes, rows = np.linalg.svd(unit_rows(covariates, center=real).rows, full_matrices=False)
-    return np.vstack([constant, rows[sizes > 1e-10]])

@@ -104,11 +104,29 @@ class Sampling:
         angles = 2 * np.pi * (np.arange(count) - count // 2) / self._size
         return spread, np.exp(_VARIANCE * angles**2 / 2) / math.sqrt(2 * np.pi * _VARIANCE)
 
+    def cells(self, powers: FloatArray) -> FloatArray:
+        """Average the rows of a squared scan over each cell.
+
+        Leakage rises and falls within a cell, so one point of each could miss all of it.
+        """
+        size = self.oversampling
+        cells = powers[:, ::size].copy()
+        cells[:, 1:] += sum(
+            powers[:, size - lag :: size][:, : cells.shape[1] - 1] for lag in range(1, size)
+        )
+        cells[:, 1:] /= size
+        return cells
+
     def index(self, frequencies: FloatArray) -> IntArray:
         """Return the nearest points of the scan. Frequencies beyond its ends fold back."""
         places = np.rint((frequencies - self.limits[0]) / self.step).astype(np.intp)
         last = len(self.frequencies) - 1
         return places % (last + 1) if self.period else last - abs(last - places % (2 * last))
+
+    def beyond(self, frequencies: FloatArray, band: tuple[float, float]) -> FloatArray:
+        """Return how far some frequencies lie outside a band; zero within it."""
+        reach = (band[1] - band[0]) / 2 * (1 + 1e-12)
+        return np.maximum(self.apart(frequencies, np.array([sum(band) / 2]))[:, 0] - reach, 0)
 
     def apart(self, first: FloatArray, second: FloatArray) -> FloatArray:
         """Return the distance from each of some frequencies to each of some others."""
