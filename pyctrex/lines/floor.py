@@ -10,6 +10,7 @@ from scipy.linalg import toeplitz
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, spaced
 from pyctrex.lines.fitting import Fit, frequencies, widths
+from pyctrex.lines.sampling import Sampling
 
 # "Smooth" means that the floor is about level over this many cells.
 SMOOTH = 32
