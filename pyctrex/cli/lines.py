@@ -141,11 +141,11 @@ def _split(table: "Table", args: argparse.Namespace) -> tuple["Table", dict[str,
     import numpy as np
 
     from pyctrex.io.reader import checked
-    from pyctrex.io.study import _coded, _names_in
+    from pyctrex.io.study import coded_covariates, names_in
     from pyctrex.io.table import Table, narrow
 
     columns, drop, covariates = (
-        [name for entry in entries for name in _names_in(table, entry)]
+        [name for entry in entries for name in names_in(table, entry)]
         for entries in (args.columns, args.drop, args.covariates)
     )
     given: dict[str, Any] = {}
@@ -153,7 +153,9 @@ def _split(table: "Table", args: argparse.Namespace) -> tuple["Table", dict[str,
         given["times"] = _times(table, args.times)
         drop.append(args.times)
     if covariates:
-        given["covariates"] = _coded([narrow(table, [name]) for name in covariates], False).values
+        given["covariates"] = coded_covariates(
+            [narrow(table, [name]) for name in covariates], False
+        ).values
     y = narrow(table, columns or None, [*drop, *covariates])
     for j, name in enumerate([] if columns or len(y.columns) == 1 else y.columns):
         if y.is_text(j) or (np.diff(y[j].real) > 0).all():

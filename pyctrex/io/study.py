@@ -52,8 +52,8 @@ def read_study(
         beside = X
     else:
         X, beside = read_unchecked(x_source, options), read_unchecked(y_source, y_options)
-        Y = narrow(beside, None if response is None else _names_in(beside, response))
-    left_out = [name for entry in drop for name in _names_in(X, entry)]
+        Y = narrow(beside, None if response is None else names_in(beside, response))
+    left_out = [name for entry in drop for name in names_in(X, entry)]
     if X.source == Y.source and Y.header and Y.columns[0] in X.columns and y_source is not None:
         left_out += Y.columns if response else Y.columns[:1]  # as in: select study.csv study.csv:y
     taken: list[str] = []
@@ -67,8 +67,8 @@ def read_study(
         return narrow(X, [name])
 
     rows: dict[str, Any] = {}
-    if names := [name for entry in covariates for name in _names_in(X, entry)]:
-        rows["covariates"] = _coded([*map(column, names)], center)
+    if names := [name for entry in covariates for name in names_in(X, entry)]:
+        rows["covariates"] = coded_covariates([*map(column, names)], center)
     if sample_weight is not None:
         automatic = sample_weight == "auto"
         rows["sample_weight"] = "auto" if automatic else checked(column(sample_weight))[0]
@@ -126,7 +126,7 @@ def column_labels(X: Table, groups: Sequence[str]) -> list[str]:
     """Return a label for each column: the list of names that it is in, or else its own name."""
     is_unique = len({*X.columns}) == len(X.columns)
     labels = [name if is_unique else f"{name} ({j})" for j, name in enumerate(X.columns)]
-    members = [(position(X, name), entry) for entry in groups for name in _names_in(X, entry)]
+    members = [(position(X, name), entry) for entry in groups for name in names_in(X, entry)]
     for j, entry in members:
         if labels[j] in groups and labels[j] not in (entry, X.columns[j]):
             raise DataFileError(f"the column {X.columns[j]!r} is in two groups")
@@ -134,7 +134,7 @@ def column_labels(X: Table, groups: Sequence[str]) -> list[str]:
     return labels
 
 
-def _coded(columns: Sequence[Table], center: bool) -> Table:
+def coded_covariates(columns: Sequence[Table], center: bool) -> Table:
     """Join covariates. Each label of a text gets a 0/1 column; an intercept serves the first."""
     coded: list[tuple[str, Array]] = []
     for table in columns:
@@ -168,11 +168,11 @@ def _from_one_file(source: str, response: str | None, options: ReadOptions) -> t
             "name the response with --response, or give a second file that holds it; "
             f"{table.source} has the columns {preview(table.columns)}"
         )
-    names = _names_in(table, response)
+    names = names_in(table, response)
     return narrow(table, drop=names), narrow(table, names)
 
 
-def _names_in(table: Table, entry: str) -> list[str]:
+def names_in(table: Table, entry: str) -> list[str]:
     """Split a comma-separated list, unless it is itself the name of a column."""
     return [entry] if entry in table.columns else [name.strip() for name in entry.split(",")]
 
