@@ -20,6 +20,7 @@ parts:
     chapters:
       - file: amplifier
       - file: gps
+      - file: spectra
       - file: genes
       - file: recordings
       - file: regression
