@@ -1,5 +1,8 @@
 """Each measured data set is read so that a plain method finds its stated truth."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -115,3 +118,14 @@ def test_lofar(fetch):
     towards = [np.cos(rise) * np.cos(turn), np.cos(rise) * np.sin(turn), np.sin(rise)]
     A = np.exp(2j * np.pi * data.frequency / data.speed * data.positions @ towards)
     assert np.einsum("ik,ij,jk->k", A.conj(), data.covariance, A).real.argmax() == 0
+
+
+@pytest.mark.filterwarnings("ignore::pyctrex.AssumptionWarning")
+def test_the_readme_finds_what_it_says(data_dir, capsys):
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    code = readme.split("```python\n")[1].partition("```")[0]
+    exec(code, {})
+    promised = re.findall(r"\d\.\d", code.splitlines()[-1])
+    found = capsys.readouterr().out.strip("[] \n").split()
+    assert len(promised) == 4
+    assert {*map(float, promised)} <= {*map(float, found)}
