@@ -8,7 +8,6 @@ are left out without it.
 """
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from pyctrex._utils.numerics import Array, IntArray
+from pyctrex.datasets import fetch_hiv, fetch_riboflavin
 from pyctrex.datasets.simulated import gaussian, sparse_regression
 
 Design = Callable[[np.random.Generator], Array]
@@ -44,23 +44,13 @@ def fourier(n: int, oversampling: int) -> Design:
     return lambda rng: np.exp(2j * np.pi * np.outer(np.arange(n), np.arange(1, p) / p))
 
 
-def read_r(path: str) -> dict:
-    """Return the objects in an R workspace of the data folder, as plain lists and arrays."""
-    import rdata
-
-    with warnings.catch_warnings(action="ignore"):
-        return rdata.read_rda(Path(DATA, path), constructor_dict={})
-
-
 @cache
 def measured(name: str) -> Array:
     """Return a measured design with standardised columns."""
     if name == "genotypes":
         X = np.load(Path(DATA, "genotypes/n3.npz"))["X"]
-    elif name == "HIV":
-        X = read_r("hiv/HIV.rda")["XX"]
     else:
-        X = read_r("riboflavin/riboflavin.RData")["riboflavin"]["x"]
+        X = (fetch_hiv if name == "HIV" else fetch_riboflavin)().X
     X = np.array(X, float)
     return (X - X.mean(axis=0)) / X.std(axis=0)
 

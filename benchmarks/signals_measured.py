@@ -1,78 +1,75 @@
-"""What `find_signals` and T-Rex find on the measured riboflavin and HIV responses, and at scale.
+"""What `find_signals` finds on the measured riboflavin and HIV responses, and its time at scale.
 
-Run ``python -m benchmarks.signals_measured`` with PYCTREX_DATA set. It writes
-book/results/signals_findings.csv, with a row for each finding at a target of 0.1. An HIV finding is
-"listed" if one of its positions is among Stanford's treatment-selected mutations for this class of
-drugs, the NRTIs. With ``--large`` it writes the times at 1,000 × 100,000 to signals_large.csv.
+Run ``python -m benchmarks.signals_measured``. It writes two tables in book/results, at a target of
+0.1. signals_findings.csv has a row for each set of seed 1; an HIV set is "listed" if one of its
+positions is among Stanford's treatment-selected mutations. signals_seeds.csv compares ten seeds.
+With ``--large`` it writes the times at 1,000 × 100,000 to signals_large.csv.
 """
 
 import argparse
-import json
-import re
 import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 import pyctrex
 from benchmarks import RESULTS
-from benchmarks.scenes import DATA, correlated, planted
-from pyctrex import studies
-from pyctrex._utils.numerics import Array
+from benchmarks.scenes import correlated, planted
+from pyctrex import datasets, studies
+from pyctrex._utils.numerics import Array, BoolArray
 
-TARGET = 0.1
-
-
-def ranked_sets(result: pyctrex.SignalsResult) -> Iterator[tuple[Array, float]]:
-    """Yield each set, with its likeliest column first, and its probability."""
-    for members, probability in zip(result.sets, result.set_probability, strict=True):
-        yield members[np.argsort(-result.probability[members])], probability
+TARGET, SEEDS = 0.1, 10
 
 
-def findings(
-    X: Array, y: Array, names: list[str], listed: set[int] | None, **rows: object
-) -> Iterator[dict]:
-    """Yield the findings of each method. ``rows`` are what is known about the rows."""
-    result = pyctrex.find_signals(X, y, TARGET, seed=1, sweeps=600, verbose=False)
-    rows["sample_weight"] = "auto"
-    evened = pyctrex.find_signals(X, y, TARGET, seed=1, sweeps=600, verbose=False, **rows)
-    claims = {
-        "signals: sets": ranked_sets(result),
-        "signals: sets, with row arguments": ranked_sets(evened),
-        "signals: columns": (([j], result.probability[j]) for j in result.selected),
-    }
-    for kind in "lar", "omp":
-        selected = pyctrex.trex(X, y, TARGET, type=kind, seed=1, verbose=False).selected
-        claims[f"trex: {kind}"] = [([j], None) for j in selected]
-    for method, own in claims.items():
-        for members, probability in own:
-            labels = [names[j] for j in members]
+def responses() -> Iterator[tuple[str, object, Array, BoolArray | None]]:
+    """Yield each response's name, X, y, and which columns an outside source lists."""
+    genes, hiv = datasets.fetch_riboflavin(), datasets.fetch_hiv()
+    yield "riboflavin", genes.X, genes.y, None
+    for drug in hiv.Y.columns:
+        yield f"HIV {drug}", hiv.X, hiv.Y[drug], hiv.listed
+    yield "HIV, all five drugs", hiv.X, hiv.Y, hiv.listed
+
+
+def findings() -> Iterator[dict]:
+    """Yield the sets of one seed, each with its columns in the order of X."""
+    for name, X, y, listed in responses():
+        result = pyctrex.find_signals(X, y, TARGET, seed=1, verbose=False)
+        for k in np.argsort([members[0] for members in result.sets]):
+            members = result.sets[k]
             yield {
-                "method": method,
-                "columns": " ".join(labels),
-                "probability": probability and round(float(probability), 3),
-                "settled": (evened if "row" in method else result).settled if probability else None,
-                "listed": listed and any(int(re.search(r"\d+", s)[0]) in listed for s in labels),
+                "response": name,
+                "columns": " ".join(result.set_names[k]),
+                "probability": round(float(result.set_probability[k]), 3),
+                "selected": bool(np.isin(members, result.selected).any()),
+                "listed": None if listed is None else bool(listed[members].any()),
             }
 
 
-def measured() -> Iterator[dict]:
-    import rdata
+def agree(one: pyctrex.SignalsResult, other: pyctrex.SignalsResult) -> bool:
+    """Tell whether two results select the same columns, and have sets that overlap in pairs."""
+    overlaps = np.array([[np.isin(a, b).any() for a in one.sets] for b in other.sets])
+    paired = all((overlaps.sum(axis=axis) == 1).all() for axis in (0, 1))
+    return paired and np.array_equal(one.selected, other.selected)
 
-    data = rdata.read_rda(Path(DATA, "riboflavin/riboflavin.RData"), constructor_dict={})
-    X, y = data["riboflavin"]["x"], np.asarray(data["riboflavin"]["y"])
-    batches = [re.search(r"Fbat(\d+)", name)[1] for name in X[X.dims[0]].values.tolist()]
-    for row in findings(X.values, y, X[X.dims[1]].values.tolist(), None, row_groups=batches):
-        yield {"response": "riboflavin", **row}
-    data = rdata.read_rda(Path(DATA, "hiv/HIV.rda"))
-    X, Y = data["XX"], data["YY"]
-    names = [name.removeprefix("X.") for name in X[X.dims[1]].values.tolist()]
-    mutations = json.loads(Path(DATA, "hiv/tsms_hiv1.json").read_text())["NRTI"]
-    for drug, y in zip(Y[Y.dims[1]].values.tolist(), Y.values.T, strict=True):
-        for row in findings(X.values, y, names, {each["position"] for each in mutations}):
-            yield {"response": f"HIV {drug}", **row}
+
+def seeds() -> Iterator[dict]:
+    """Count the seeds that give the commonest findings, and those that differ in silence."""
+    for name, X, y, listed in responses():
+        start = time.process_time()
+        runs = [pyctrex.find_signals(X, y, TARGET, seed=k, verbose=False) for k in range(SEEDS)]
+        same = np.array([[agree(one, other) for other in runs] for one in runs])
+        usual, settled = same.sum(axis=1).argmax(), np.array([each.settled for each in runs])
+        sets = runs[usual].sets
+        yield {
+            "response": name,
+            "sets": len(sets),
+            "listed": None if listed is None else sum(bool(listed[own].any()) for own in sets),
+            "same": int(same[usual].sum()),
+            "settled": int(settled.sum()),
+            "differ_yet_settled": int((settled & ~same[usual]).sum()),
+            "seconds": round((time.process_time() - start) / SEEDS, 2),
+        }
 
 
 def large() -> Iterator[dict]:
@@ -96,9 +93,9 @@ def large() -> Iterator[dict]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--large", action="store_true")
-    rows, name = (large, "large") if parser.parse_args().large else (measured, "findings")
     warnings.simplefilter("ignore", UserWarning)
-    studies.write_table(list(rows()), RESULTS / f"signals_{name}.csv")
+    for rows in [large] if parser.parse_args().large else [findings, seeds]:
+        studies.write_table(list(rows()), RESULTS / f"signals_{rows.__name__}.csv")
 
 
 if __name__ == "__main__":

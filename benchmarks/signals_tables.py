@@ -40,7 +40,7 @@ class Case(NamedTuple):
 def responses(
     rng: np.random.Generator, design: Callable, r: int, snr: float, true: int = 8
 ) -> Case:
-    """Gaussian effects on each response, whose noise has a correlation of 0.5 with the others'."""
+    """Gaussian effects on each response. Their noise has a correlation of 0.5."""
     X = design(rng)
     draw = partial(gaussian, rng, complex_valued=np.iscomplexobj(X))
     support = rng.choice(X.shape[1], true, replace=False)
@@ -58,7 +58,7 @@ def responses(
 
 
 def classes(rng: np.random.Generator, shares: list[float], rho: float = 0.0) -> Case:
-    """Five columns mark the second class. If columns correlate, the five cause the class instead."""
+    """Five columns mark the second class. If columns correlate, the five cause it instead."""
     X, support = correlated("ar1", rho, 300, 100)(rng), rng.choice(100, 5, replace=False)
     scores = np.log(shares) + rng.gumbel(size=(300, len(shares)))
     scores[:, 1] += 1.2 * X[:, support].sum(axis=1) * (rho > 0)

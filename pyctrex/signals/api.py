@@ -24,9 +24,7 @@ from pyctrex.signals.posterior import Posterior, sample
 from pyctrex.signals.residuals import Residuals, group_correlation
 from pyctrex.signals.result import SignalsResult
 
-# Short runs, whose sure findings leave the residuals that show the correlation within groups. The
-# first may take the groups' effects for signals, and the second mends that.
-_PILOTS, _PILOT_SWEEPS, _SURE = 2, 24, 0.9
+_PILOT_SWEEPS = 24  # the fewest that fill each half of each chain
 _MOST_RESPONSES = 2 / 3  # of the degrees of freedom; with more, the power is gone
 
 
@@ -90,7 +88,7 @@ def find_signals(
         Centre X and y. Pass False for a dictionary in which a constant column is a real atom.
     sweeps : int, optional
         The least number of sweeps over the model's columns. By default the sampler runs until the
-        findings are stable, for 96 to 3,072 sweeps. More make the probabilities more precise.
+        findings are stable, for 96 to 1,536 sweeps. More make the probabilities more precise.
     n_jobs : int, optional
         Accepted, as by the other selectors. The sampler has no use for more workers.
     verbose : bool
@@ -158,31 +156,40 @@ def find_signals(
                 "principal components: np.linalg.svd(Y, full_matrices=False)[0][:, :k], with k "
                 "near the number of signals that you expect."
             )
-        if len(design.y):
-            whitened = _whiten_groups(design, open_design, options.center, rng)
-            effects = None if least is None else Effects(whitened, least)
-            posterior = sample(whitened, tFDR, sweeps, rng, verbose, effects)
+
+        def run(design: Design, sweeps: int | None) -> Posterior:
+            effects = None if least is None else Effects(design, least)
+            return sample(design, tFDR, sweeps, rng, verbose, effects)
+
+        if len(design.y) and source.rows.groups is None:
+            posterior = run(design, sweeps)
+        elif len(design.y):
+            # A pilot's residuals show the correlation within groups. As the pilot may have taken
+            # the groups' effects for signals, the run's own residuals are asked too.
+            pilot = sample(design, tFDR, _PILOT_SWEEPS, rng, verbose)
+            posterior = run(_whiten_groups(pilot, open_design, options.center), sweeps)
+            whitened = _whiten_groups(posterior, open_design, options.center)
+            if whitened is not posterior.design:
+                posterior = run(whitened, sweeps)
         return conclude(design, posterior, tFDR)
 
 
 def _whiten_groups(
-    design: Design, open_design: Callable[[Rows], Design], center: bool, rng: np.random.Generator
+    posterior: Posterior, open_design: Callable[[Rows], Design], center: bool
 ) -> Design:
-    """Return the design without the noise's correlation within groups of rows."""
-    rows = design.problem.rows
-    for _ in range(0 if rows.groups is None else _PILOTS):
-        pilot = sample(design, 1 - _SURE, _PILOT_SWEEPS, rng, verbose=False).findings
-        correlation = group_correlation(design, pilot.leads[pilot.chances > _SURE], center)
-        if correlation == design.problem.rows.correlation:
-            break
-        with quiet():  # the first pass has given any warnings
-            design = open_design(replace(rows, correlation=correlation))
-    return design
+    """Return the design without the correlation within groups that a run's residuals show."""
+    design, _, found = posterior
+    correlation = group_correlation(design, found.sure, center)
+    if correlation == design.problem.rows.correlation:
+        return design
+    with quiet():  # the first pass has given any warnings
+        return open_design(replace(design.problem.rows, correlation=correlation))
 
 
 def conclude(design: Design, posterior: Posterior | None, target: float) -> SignalsResult:
     """Return the result, in the user's own columns."""
-    found = Findings(np.zeros(design.count), np.empty(0, np.intp), [], np.empty(0), [], 0, 0)
+    nothing = np.empty(0, np.intp)
+    found = Findings(np.zeros(design.count), nothing, [], np.empty(0), nothing, [], 0, 0)
     sweeps, withstands, columns = 0, ["correlation", "rare"], design.user_columns
     if posterior is not None:
         found, sweeps = posterior.findings, posterior.draws.sweeps

@@ -14,9 +14,11 @@ _DOUBT = 4  # no finding's chance of being false is more than this many times th
 # The furthest of six batches lies three standard errors from their mean. This makes it two.
 _NEARER = 2 / 3
 _APART = 0.4  # chains that differ by more are in different modes, not just unlucky
+_SURE = 0.9  # less likely sets stay in the residuals, lest false ones soak up the noise
+# How sets are formed. Those without a source were chosen on the scenes of benchmarks/scenes.py.
 _NEIGHBOUR = 0.25  # the least squared correlation of a member with its set's lead, as in susieR
 _DUPLICATE = 1 - 1e-10  # the squared correlation above which variables are the same
-_LEAST_LEAD = 0.02  # the probability below which a variable starts no set
+_LEAST_LEAD, _LEAST_NEAR = 0.02, 0.4  # to save time: the probability of a lead, and of all near it
 _TURNS = 0.05  # how far a rival must be from independent of a set (0) to never beside it (1)
 _SIZE_COST = 0.25  # a set grows e-fold for this many times the target in probability
 # The probability of a typical null column, which a member unlike its lead brings for nothing.
@@ -30,6 +32,8 @@ class Findings(NamedTuple):
     ----------
     sets : list of ndarray of int
         Each with its lead first. ``chances`` are their probabilities.
+    sure : ndarray of int
+        The leads of the sets that are nearly sure, however small their effects.
     borderline : list of ndarray of int
         The variables and sets, reported or not, on which another seed could decide otherwise.
     spread : float
@@ -42,6 +46,7 @@ class Findings(NamedTuple):
     selected: IntArray
     sets: list[IntArray]
     chances: FloatArray
+    sure: IntArray
     borderline: list[IntArray]
     spread: float
     gap: float
@@ -78,6 +83,7 @@ def find(design: Design, draws: Draws, target: float, only_large: bool = False) 
         probability[:, copies] = shared[:, None] / len(copies)
         probability[:, members] *= factor
     chances *= factors
+    sure = leads[chances[0] > _SURE]
     if only_large:
         probability[:, draws.ids] *= draws.share_large()
         for (members, _), chance in zip(sets, chances.T, strict=True):
@@ -95,6 +101,7 @@ def find(design: Design, draws: Draws, target: float, only_large: bool = False) 
         likely[selected[0]],
         [sets[k][0] for k in order],
         chances[0, order],
+        sure,
         [*{tuple(claims[k]): claims[k] for k in unsure}.values()],
         float(np.ptp(both[:, unsure], axis=0).max(initial=0)),
         float(np.ptp(both[1::2] + both[2::2], axis=0).max(initial=0) / 2),
@@ -115,7 +122,7 @@ def _candidates(
         # A member is chosen because the chains met it, so one visit is put down to luck.
         costs = (_BACKGROUND + 1 / draws.sweeps) * (1 - alike)
         near = ~taken[ids] & (alike > _NEIGHBOUR) & (probability > costs)
-        if taken[ids[lead]] or tried[lead] or (probability - costs)[near].sum() < 0.4:
+        if taken[ids[lead]] or tried[lead] or (probability - costs)[near].sum() < _LEAST_NEAR:
             continue
         near[lead] = False
         own = _grow(draws, lead, np.flatnonzero(near), costs[near], target)

@@ -21,9 +21,10 @@ _CHAINS = 3
 _STRETCH = 4  # sweeps between two draws of the slabs, which cost about as much as one sweep
 _LISTS = 4  # shortlists in a round
 _FEWEST = _CHAINS * _LISTS * 2 * _STRETCH  # sweeps in the first round; each later one doubles them
-_PRECISE = 0.15  # if the halves agree this well on a borderline finding, it truly is on the edge
-_SURE = 0.999
-_MOST = 32 * _FEWEST  # keeps a call within a third of susieR's time (benchmarks/signals.py --race)
+_MOST = 16 * _FEWEST  # enough for ten seeds to agree on measured data (benchmarks/signals_measured)
+_MOST_REDRAWS = 25_000  # a few seconds; a model of dozens of variables gets there first
+_PRECISE = 0.15  # if six halves lie this close, the error of a borderline probability is about 0.02
+_SURE = 0.999  # a variable this likely needs few redraws
 _FAR = 10.0  # a difference in log posterior that is more than a small model's ups and downs
 
 
@@ -74,7 +75,8 @@ def sample(
                 batches = [part for own in records for part in (own[:half], own[half:])]
                 draws = Draws(batches, design.count)
                 findings = find(design, draws, target, only_large=effects is not None)
-                if done >= most or (findings.spread < _PRECISE and not findings.disagree):
+                costly = draws.chances.shape[1] > _MOST_REDRAWS
+                if done >= most or costly or (findings.spread < _PRECISE and not findings.disagree):
                     return Posterior(design, draws, findings)
                 sure = set(draws.ids[draws.probability()[0] > _SURE].tolist())
                 for chain in chains:
@@ -85,6 +87,11 @@ def _heights(chains: list[Chain]) -> FloatArray:
     return np.array([chain.height for chain in chains])
 
 
+def _best(heights: FloatArray) -> int:
+    """Return the first of the highest. Chains at the same model differ by rounding alone."""
+    return int(heights.round(6).argmax())
+
+
 def _far(chains: list[Chain]) -> float:
     return _FAR + max(len(chain.active) for chain in chains) / 4
 
@@ -93,7 +100,7 @@ def _rescue(chains: list[Chain], heights: FloatArray) -> bool:
     """Restart the chains that are stuck far below the best from it, and tell if there were any."""
     stuck = np.flatnonzero(heights < heights.max() - _far(chains))
     for k in stuck:
-        chains[k] = copy.copy(chains[heights.argmax()])
+        chains[k] = copy.copy(chains[_best(heights)])
     return len(stuck) > 0
 
 
@@ -113,9 +120,9 @@ def _start(design: Design, lister: Shortlister, rng: np.random.Generator) -> lis
         with one_thread():
             for k, chain in enumerate(chains):
                 if fresh and k:
-                    best = chains[int(_heights(chains[:2]).astype(np.float32).argmax())]
+                    best = chains[_best(_heights(chains[:2]))]
                     other = Chain(design, rng)
-                    other.eliminate(shortlist, best.strong[: None if k == 2 else 0])
+                    other.eliminate(shortlist, best.strong if k == 2 else best.strong[:0])
                     if other.height > chain.height - _FAR:
                         chains[k] = chain = other
                 for _ in range(2):

@@ -31,6 +31,7 @@ def check(trials, draw, power=None):
     fdp, tpp, *_ = np.transpose(scores, (2, 1, 0))
     assert (fdp.mean(axis=1) <= TARGET).all()
     assert power is None or (tpp.mean(axis=1) >= power).all()
+    return fdp.mean(axis=1)
 
 
 @pytest.mark.filterwarnings("ignore:The sampling has not settled")
@@ -101,6 +102,14 @@ def test_rows_that_are_not_alike(name, power, is_complex):
         return study.fitting, study.support
 
     check(4, draw, power)
+
+
+def test_null_columns_do_not_pass_among_a_few_mostly_true_ones():
+    def draw(rng):
+        X = rng.standard_normal((100, 10))
+        return {"X": X, "y": 0.5 * X[:, :7].sum(axis=1) + rng.standard_normal(100)}, range(7)
+
+    assert check(20, draw, 0.9).max() < 0.06
 
 
 def test_noise_along_one_direction_is_not_taken_for_signals():

@@ -2,6 +2,8 @@
 
 import pickle
 import tracemalloc
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 import pyctrex as px
+from benchmarks import RESULTS, signals_measured
 
 pytestmark = pytest.mark.filterwarnings("error::pyctrex.AssumptionWarning")
 STORED = Path(__file__).parents[1] / "stored"
@@ -89,7 +92,12 @@ def test_constant_columns_and_responses(make_data):
 
 @pytest.mark.parametrize(
     "bad",
-    [{"tFDR": 2}, {"sweeps": 0}, {"seed": "a"}, {"center": "no"}, {"row_groups": [1, 2]}],
+    [
+        *({"tFDR": 2}, {"sweeps": 0}, {"seed": "a"}, {"center": "no"}, {"n_jobs": 0}),
+        *({"min_effect": each} for each in (-1, [1, 2], np.nan, 1j)),
+        *({"column_groups": each} for each in ([1, 2], [[0, 1], [2]], [0, 0, None, 1, 1])),
+        {"row_groups": [1, 2]},
+    ],
     ids=str,
 )
 def test_a_bad_argument_is_named(make_data, bad):
@@ -111,6 +119,10 @@ def test_the_table_and_the_plot_name_the_sets():
     lines = str(result).splitlines()
     assert lines[0] == "2 sets found and 1 of 12 variables selected at a target FDR of 0.1"
     assert ["c", "2", "0.50", "not", "selected", "h"] in [line.split()[2:] for line in lines]
+    table = result.table()
+    assert table["name"].tolist() == ["a", "c", "h"]
+    assert table["selected"].tolist() == [True, False, False]
+    assert table["set"][0] != table["set"][1] == table["set"][2]
     selected, rivals, _ = result.plot(Figure().subplots()).collections
     assert selected.get_offsets()[:, 0].tolist() == [0]
     assert rivals.get_offsets()[:, 0].tolist() == [2, 7]
@@ -121,4 +133,33 @@ def test_a_stored_result_opens():
     assert isinstance(result, px.SignalsResult)
     assert sorted(result.set_names) == [["a"], ["c", "h"]]
     assert result.coef == pytest.approx([2], abs=0.3)
+    assert (result.borderline, result.selected_groups) == ([], ["a"])
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_predictions_use_one_column_of_each_set():
+    X, y = example()
+    result = px.find_signals(X, y, seed=1)
+    assert result.predictive.tolist() in ([0, 2], [0, 7])
+    assert np.std(y - result.predict(X)) < 0.35
+
+
+def test_threads_leave_the_warning_filters_alone(make_data):
+    X, y = make_data(60, 20)
+    groups = np.arange(60) // 3
+    y, before = y + 2 * np.random.default_rng(0).normal(size=20)[groups], list(warnings.filters)
+
+    def run(seed):
+        return px.find_signals(X, y, seed=seed, row_groups=groups, sweeps=96).group_correlation
+
+    with ThreadPoolExecutor(4) as pool:
+        assert min(pool.map(run, range(8))) > 0.5  # so each call opened X again, in silence
+    assert warnings.filters == before
+
+
+@pytest.mark.filterwarnings("ignore::pyctrex.AssumptionWarning")
+def test_the_recorded_findings_are_those_of_a_rerun(data_dir):
+    recorded = px.studies.read_table(RESULTS / "signals_findings.csv")
+    for stored, fresh in zip(recorded, signals_measured.findings(), strict=True):
+        assert stored["probability"] == pytest.approx(fresh["probability"], abs=0.01)
+        assert all(stored[key] == fresh[key] for key in ("response", "columns", "selected"))

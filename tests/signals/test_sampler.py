@@ -1,6 +1,7 @@
 """The sampler against sums over every model and against the plain sampler, and its stopping."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy.stats import multivariate_t
 
 import pyctrex as px
 from pyctrex.datasets.simulated import gaussian
-from pyctrex.signals import chain, reference, shortlist
+from pyctrex.signals import chain, discoveries, reference, shortlist
 
 ONE_SLAB = 20.0
 
@@ -128,3 +129,30 @@ def test_two_separate_explanations_are_reported_as_not_settled():
     assert not result.settled
     assert "not settled" in result.notes[-1]
     assert not len(result.selected)
+
+
+@pytest.mark.parametrize(
+    ("target", "probabilities", "count"),
+    [
+        (0.1, [1, 1, 0.81, 0.79], 3),  # all four have a mean error of 0.1, which leaves no margin
+        (0.1, [1] * 9 + [0.61, 0.59], 10),  # sure findings do not pay for a very doubtful one
+        (0.4, [1, 1, 0.51, 0.49], 3),
+    ],
+)
+def test_a_list_ends_where_the_target_is_spent(target, probabilities, count):
+    flags = discoveries.affordable(np.array(probabilities[::-1]), target)
+    assert flags[::-1].tolist() == [True] * count + [False] * (len(probabilities) - count)
+
+
+def test_a_set_is_credited_with_no_more_than_its_probability(make_data, one_slab):
+    """Its members are chosen by the very draws that judge them, which flatters a short run."""
+    X, y = make_data(40, 10, true=1, sigma=2.0, rho=0.9)
+    models, posterior = enumerated(X.T, y)
+    excess = []
+    for seed in range(12):
+        with warnings.catch_warnings(action="ignore", category=px.AssumptionWarning):
+            result = px.find_signals(X, y, 0.3, seed=seed, sweeps=24)
+        exact = [posterior @ models[:, own].any(axis=1) for own in result.sets]
+        excess += [*(result.set_probability - exact)]
+    assert len(excess) >= 10
+    assert -0.1 < np.mean(excess) < 0.01
