@@ -34,6 +34,7 @@ parts:
       - file: reference/api
       - file: reference/signals
       - file: reference/rows
+      - file: reference/responses
       - file: reference/cli
       - file: reference/files
       - file: reference/data

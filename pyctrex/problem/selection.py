@@ -96,11 +96,8 @@ class Selection(Fields):
         if self.response == "survival":
             return ["The coefficients are log hazard ratios."]
         if self.response_names:
-            return [
-                Paragraph(
-                    f"Jointly for {', '.join(map(str, self.classes or self.response_names))}."
-                )
-            ]
+            names = ", ".join(map(str, self.classes or self.response_names))
+            return [Paragraph(f"Jointly for {names}.")]
         if are_numbers(self.classes):
             return []
         return [f"y is 0 for {self.classes[0]!r} and 1 for {self.classes[1]!r}."]
