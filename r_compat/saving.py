@@ -18,7 +18,7 @@ from r_compat.models import r_state
 
 _FORMAT, _VERSION = "pyctrex.for_r", 1
 # The fields that hold positions counted from 0. Those with R's names count from 1 already.
-_POSITIONS = ("selected", "sets")
+_POSITIONS = ("selected", "predictive", "sets")
 # These are running objects, not numbers.
 _LEFT_OUT = ("lars_state_list", "ctlars_learner_lst", "array")
 _LARGEST_INTEGER = 2**31 - 1
@@ -33,9 +33,9 @@ def save_for_r(model: Any, path: StrPath) -> None:
     ----------
     model : result, list of results, or tlars_model
         A result becomes a named list of its fields, which for `trex`, `ctrex`, `screen_trex` and
-        `random_experiments` have R's names and layout. ``selected`` and ``sets`` count from 1.
-        The experiments' models and a sensor array are left out. A model becomes the state that R's
-        ``tlars_model(lars_state = ...)`` continues.
+        `random_experiments` have R's names and layout. Positions, as in ``selected``, count from 1;
+        default names such as ``x0`` stay as they are. The experiments' models and a sensor array
+        are left out. A model becomes the state that R's ``tlars_model(lars_state = ...)`` takes.
     path : path
         By convention an .rds file. It is replaced in one step.
 
@@ -91,7 +91,7 @@ def _r_value(name: str, value: Any) -> Any:
 
 
 def _r_array(name: str, value: Any) -> Array | None:
-    array = np.atleast_1d(value)
+    array: Array = np.atleast_1d(value)
     if array.dtype.kind in "iu":
         array = array + (name in _POSITIONS)
         return array.astype(np.int32 if (np.abs(array) <= _LARGEST_INTEGER).all() else float)

@@ -40,6 +40,8 @@ def test_other_results(saved):
     assert saved(complex_result)["coef"].tolist() == complex_result.coef.tolist() != []
     empty, screened = saved([px.trex(X, y, 0, seed=1), px.screen_trex(X, y, seed=1)])
     assert (len(empty["selected"]), screened["selected"][0]) == (0, 1)
+    lines = px.find_lines(np.cos(0.9 * np.arange(50)) + y / 50, seed=1)
+    assert saved(lines)["frequencies"].tolist() == lines.frequencies.tolist() != []
     assert saved(px.random_experiments(X, y, K=2, seed=2**40))["seed"] == 2**40
 
 
@@ -80,3 +82,11 @@ def test_a_saved_replay_equals_r_s_own_result(call, options, r_with, tmp_path):
         Filter(differs, setdiff(given, c("", "lars_state_list")))
     """
     assert r(code, X=X, y=y, call=call, options=options, file=str(file)) == []
+
+
+def test_no_field_of_positions_is_overlooked(saved):
+    wider = np.column_stack([np.random.default_rng(0).standard_normal((len(y), 30)), X[:, :3]])
+    for result in (px.trex(wider, y, 0.05, seed=1), px.find_signals(wider, y, seed=1)):
+        lists = {name: v for name, v in saved(result).items() if isinstance(v, np.ndarray)}
+        assert lists["selected"].tolist() == [31, 32, 33]
+        assert [name for name, v in lists.items() if v.tolist() == [30, 31, 32]] == []

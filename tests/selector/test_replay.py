@@ -36,3 +36,24 @@ def test_the_warning_names_what_makes_it_exact(function, options, advice, exact,
 
 def test_complex_groups_are_exact(make_data):
     assert said(px.ctrex, *make_data(40, 6, sigma=0.1, rho=0.7, is_complex=True), K=2, **GVS) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "cause", "exact"),
+    [
+        ({"type": "lasso"}, "miscounts", {"type": "lar"}),
+        ({"method": "trex+DA+AR1"}, "cor_coef", {"cor_coef": 0.5}),
+    ],
+)
+def test_other_options_on_which_r_goes_another_way(options, cause, exact, make_data):
+    (text,) = said(px.trex, *make_data(30, 10), K=2, **options)
+    assert cause in text
+    assert said(px.trex, *make_data(30, 10), K=2, **options | exact) == []
+
+
+def test_data_on_which_r_goes_another_way(make_data):
+    X, y = make_data(30, 10, rho=0.7)
+    assert "real dummies" in said(px.ctrex, X, y + 1j * y[::-1], K=2)[0]
+    assert "corr_max=1" in said(px.add_dummies_GVS, X, 10)[0]
+    noise = make_data(30, 10, true=0, is_complex=True)
+    assert "dummy entered first" in said(px.ctrex, *noise, 1)[0]
