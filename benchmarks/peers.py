@@ -40,13 +40,17 @@ cat("\\n", time[["elapsed"]], which(result$selected_var != 0) - 1, "\\n")
 
 @dataclass(frozen=True)
 class Peer:
-    """One implementation: ``version`` is None, and ``missing`` says why, if it is not installed."""
+    """One implementation: ``version`` is None, and ``missing`` says why, if it is not installed.
+
+    A peer with ``one_core`` runs serially. It and pyctrex are then timed in processor seconds.
+    """
 
     name: str
     is_complex: bool
     source: str
     find_version: Callable[[], str | None]
     run: Callable[[Array, Array, float, int], Timed]
+    one_core: bool = False
 
     @property
     def version(self) -> str | None:
@@ -129,6 +133,19 @@ def _run_trexselector(X: Array, y: Array, tFDR: float, seed: int) -> Timed:
     return np.sort(np.asarray(result["selected_var"], dtype=np.intp)), seconds
 
 
+def _run_neo(X: Array, y: Array, tFDR: float, seed: int) -> Timed:
+    neo = import_module("trex_selector_neo")
+    X, y = np.array(X, dtype=float, order="F"), np.array(y, dtype=float)
+    control = neo.TRexControlParameter()
+    # Its quickest way to calibrate L with independent dummies: append them, rather than draw anew.
+    control.lloop_strategy = neo.LLoopStrategy.HCONCAT
+    start = time.process_time()
+    selector = neo.TRexSelector(X, y, tFDR, control, seed=seed, verbose=False)
+    selector.select()
+    seconds = time.process_time() - start
+    return np.sort(np.asarray(selector.selected_indices, dtype=np.intp)), seconds
+
+
 R_TREXSELECTOR = Peer(
     "R TRexSelector",
     False,
@@ -157,7 +174,15 @@ TREXSELECTOR = Peer(
     partial(_python_version, "trexselector"),
     _run_trexselector,
 )
-PEERS = {peer.name: peer for peer in (R_TREXSELECTOR, R_CTREX, VD_SELECTORS, TREXSELECTOR)}
+NEO = Peer(
+    "TRexSelectorNeo",
+    False,
+    "the Python package in G4Lactus/TRexSelector on GitHub",
+    partial(_python_version, "TRexSelectorNeo"),
+    _run_neo,
+    one_core=True,
+)
+PEERS = {peer.name: peer for peer in (R_TREXSELECTOR, R_CTREX, VD_SELECTORS, TREXSELECTOR, NEO)}
 
 if __name__ == "__main__":
     for peer in PEERS.values():

@@ -11,14 +11,15 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import pyctrex as px
-from benchmarks.peers import R_CTREX, R_TREXSELECTOR, TREXSELECTOR, VD_SELECTORS, Peer, Timed
-from benchmarks.timing import TARGET_FDR, quality, real_problem, save, timed
+from benchmarks.peers import NEO, R_CTREX, R_TREXSELECTOR, TREXSELECTOR, VD_SELECTORS, Peer, Timed
+from benchmarks.timing import TARGET_FDR, processor_time, quality, real_problem, save, timed
 from pyctrex._utils.numerics import Array, IntArray
 from pyctrex.datasets.simulated import Dataset, doa_snapshot, sparse_regression
 from r_compat.cases import case_data
@@ -59,8 +60,8 @@ def _measured(**data: str) -> Callable[[int], Data]:
 
 
 CASES = {
-    "small": Case("real 300 × 1,000", _real(300, 1000), (VD_SELECTORS, TREXSELECTOR), 40),
-    "medium": Case("real 500 × 10,000", _real(500, 10_000), (VD_SELECTORS,), 15),
+    "small": Case("real 300 × 1,000", _real(300, 1000), (VD_SELECTORS, TREXSELECTOR, NEO), 40),
+    "medium": Case("real 500 × 10,000", _real(500, 10_000), (VD_SELECTORS, NEO), 15),
     "large": Case("real 1,000 × 100,000", _real(1000, 100_000), (PRODUCT, VD_SELECTORS), 3),
     "complex": Case(
         "complex 300 × 1,000", _simulated(lambda seed: sparse_regression(seed=seed)), (R_CTREX,), 3
@@ -106,13 +107,16 @@ def compare(case: Case, seeds: int) -> list[dict[str, Any]]:
     """Return one row for each peer that is installed."""
     peers = [peer for peer in case.peers if not peer.missing]
     ours: list[Timed] = []
+    processor_seconds = 0.0
     theirs: list[list[Timed]] = [[] for _ in peers]
     supports = []
     for seed in range(seeds):
         X, y, support = case.data(seed)
         supports.append(support)
         stream = px.RRandom(seed) if case.replay else seed
-        result, seconds = timed(px.trex, X, y, case.tFDR, seed=stream, verbose=False)
+        run = partial(px.trex, X, y, case.tFDR, seed=stream, verbose=False)
+        (result, seconds), used = processor_time(timed, run)
+        processor_seconds += used
         ours.append((result.selected, seconds))
         for peer, runs in zip(peers, theirs, strict=True):
             runs.append(peer(X, y, case.tFDR, seed))
@@ -124,7 +128,8 @@ def compare(case: Case, seeds: int) -> list[dict[str, Any]]:
         if peer is PRODUCT:
             other |= dict.fromkeys(("peer_selected", "peer_fdp", "peer_tpp"), "")
         head = {"case": case.title, "peer": peer.name, "version": peer.version, "seeds": seeds}
-        rows.append(head | own | other | {"ratio": other["peer_seconds"] / own["seconds"]})
+        row = head | own | other | ({"seconds": processor_seconds} if peer.one_core else {})
+        rows.append(row | {"ratio": row["peer_seconds"] / row["seconds"]})
     return rows
 
 
@@ -145,7 +150,7 @@ def main() -> None:
         if case.measured and "PYCTREX_DATA" not in os.environ:
             print(f"{case.title}: skipped, as PYCTREX_DATA is not set")
         elif rows := compare(case, args.seeds or case.seeds):
-            save("speed", rows, key="case")
+            save("speed", rows, key=("case", "peer"))
 
 
 if __name__ == "__main__":
