@@ -1,13 +1,13 @@
 """Plant faults in pyctrex's source, one at a time, and see whether the recorded check finds them.
 
     python -m benchmarks.faults [FAULT ...]
+    python -m benchmarks.faults --false-alarms
 
 Each fault is planted in memory, in a process of its own, which stops at the first case that fails.
-No file is changed, and R is not needed.
+No file is changed, and R is not needed. pyctrex is imported late, once the fault is in place.
 """
 
 import argparse
-import csv
 import multiprocessing
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -15,8 +15,6 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType
 from typing import NamedTuple
-
-from benchmarks import RESULTS
 
 PACKAGE = Path(__file__).parents[1] / "pyctrex"
 LAZY, CAPS = "_engine/dummies/lazy.py", "_engine/dummies/caps.py"
@@ -60,8 +58,10 @@ FAULTS = {
         "the last dummies ignore the caps": Fault(
             LAZY, "points[self._outside_caps(np.full(size, lane), points)]", "points"
         ),
-        "the last dummies are too many": Fault(
-            LAZY, "self._count - int(self._revealed[lane])", "self._count"
+        "half of the last dummies are lost": Fault(
+            LAZY,
+            "self._count - int(self._revealed[lane])",
+            "(self._count - self._revealed[lane]) // 2",
         ),
         "the trunk's dummies are forgotten": Fault(
             LAZY, "keep &= homes == first[holders]", "keep &= False"
@@ -92,7 +92,7 @@ FAULTS = {
         "no conjugate in the anchors": Fault(
             SCREEN, "coordinates.conj(), centres", "coordinates, centres"
         ),
-        "a crowded answer counts as whole": Fault(SCREEN, "[:_WORST], False", "[:_WORST], True"),
+        "a crowded answer counts as whole": Fault(SCREEN, "limit)], False", "limit)], True"),
         "only one experiment asks": Fault(
             SCREEN,
             "residuals[doubtful], thresholds[doubtful]",
@@ -157,7 +157,7 @@ def first_failure(part: str, fault: Fault) -> tuple[str, str]:
     warnings.simplefilter("ignore")
     cases = [case for case in load_cases() if "file" not in case["data"]]
     in_law = part in ("lazy dummies", "calibration")  # try the likeliest cases first
-    for case in sorted(cases, key=lambda case: ("runs" in case) != in_law):
+    for case in sorted(cases, key=lambda case: (("runs" in case) != in_law, case.get("runs", 0))):
         try:
             if not (report := check_case(case)):
                 return case_label(case), report.verdict
@@ -166,21 +166,52 @@ def first_failure(part: str, fault: Fault) -> tuple[str, str]:
     return "", "passes"
 
 
+def false_alarms(pools: int = 3, trials: int = 200) -> None:
+    """Count how often the right port fails against the recording, over its own seeds.
+
+    Each trial draws a case's runs from ``pools`` times as many, so the trials are not independent.
+    """
+    import numpy as np
+
+    from r_compat import law
+    from r_compat.cases import case_label, load_cases
+    from r_compat.check import case_job
+
+    warnings.simplefilter("ignore")
+    rng, failed = np.random.default_rng(0), np.zeros(trials, bool)
+    for case in (case for case in load_cases() if "runs" in case):
+        runs, theirs = case["runs"], law.Sample(case["runs"], case["law"])
+        pool, broken = law.python_runs(case_job(case), pools * runs)
+        alarms = np.zeros(trials, bool)
+        for trial in range(trials):
+            ours = law.Sample.of([pool[run] for run in rng.choice(len(pool), runs, False)])
+            alarms[trial] = not all(field.matches for field in law.two_sample_test(theirs, ours))
+        print(
+            f"{case_label(case)}: {alarms.sum()} alarms, {broken.total()} broken rules", flush=True
+        )
+        failed |= alarms | bool(broken)
+    print(f"The right port passed {trials - failed.sum()} of {trials} trials.")
+
+
 def main() -> None:
-    """Try the chosen faults; with all of them, write book/results/r_faults.csv."""
+    """Try the chosen faults, and update book/results/r_faults.csv."""
+    from benchmarks.timing import save
+
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="FAULT", help="a fault, or a part with faults")
-    names, rows = set(parser.parse_args().names), [("part", "fault", "case", "verdict")]
+    parser.add_argument("--false-alarms", action="store_true", help="try the right port instead")
+    args = parser.parse_args()
+    if args.false_alarms:
+        false_alarms()
+        return
     for part, faults in FAULTS.items():
         for name, fault in faults.items():
-            if not names or names & {part, name}:
+            if not args.names or {part, name} & {*args.names}:
                 _planted(fault)
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                    rows.append((part, name, *process.submit(first_failure, part, fault).result()))
-                print(*rows[-1], sep=": ", flush=True)
-    if not names:
-        with (RESULTS / "r_faults.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows(rows)
+                    case, verdict = process.submit(first_failure, part, fault).result()
+                row = {"part": part, "fault": name, "case": case, "verdict": verdict}
+                save("r_faults", [row], key="fault")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ dummies, whose results can agree with R's in distribution alone.
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -39,13 +40,18 @@ class Sample(NamedTuple):
     causes: tuple[str, ...] = ()
     has_ties: bool = False
 
+    @classmethod
+    def of(cls, runs: Sequence[Measures]) -> "Sample":
+        """Collect the measures of some runs."""
+        return cls(len(runs), {name: [run.get(name, 0) for run in runs] for name in _names(runs)})
+
 
 def check_law(job: Job, runs: int, recorded: Sample | None = None) -> LawReport:
     """Run the default engine ``runs`` times, and compare it with R's runs, live or ``recorded``."""
     with quiet():  # the replay has reported the warnings
         engine = why_explicit(*job.open(), as_stream(0))
         ours, notes = _with_one_penalty(job)
-        measures, broken = _python_runs(ours, runs)
+        measures, broken = python_runs(ours, runs)
     engine = f"explicit dummies, as {engine}" if engine else "lazy dummies"
     empty = LawReport(f"In law, over {runs} runs of each", (), {}, notes, f"the default ({engine})")
     rules = [
@@ -54,35 +60,25 @@ def check_law(job: Job, runs: int, recorded: Sample | None = None) -> LawReport:
     ]
 
     def judge(theirs: Sample) -> LawReport:
-        fields = (*two_sample_test(theirs, _sample(measures)), *rules)
+        fields = (*two_sample_test(theirs, Sample.of(measures)), *rules)
         return replace(empty, fields=fields, differences={n: KNOWN[n] for n in theirs.causes})
 
     if recorded:
         return judge(recorded)
-    report = None
-    try:
+    unfinished = Field("finished", np.zeros(1), np.ones(1), np.inf, False, compared=False)
+    report = replace(empty, fields=(unfinished, *rules))
+    with suppress(RError):  # a known difference may be what stops R
         if report := judge(r_sample(job, runs)):
             return report
-    except RError:
-        pass
     try:
         second = r_sample(job, runs, corrected=True)
     except RError as error:
         failure = f"Without the known differences, R stopped with: {error}"
-        if report is None:
-            report = replace(empty, fields=(_unfinished(), *rules))
         return replace(report, notes=(*notes, failure))
-    if second.causes:
-        report = judge(second)
-    if report is None:
-        return replace(empty, fields=(_unfinished(), *rules))
+    report = judge(second) if second.causes else report
     if second.has_ties and not report.ok and not rules:
         return replace(report, notes=(*notes, TIED_CORRELATIONS)).uncompared()
     return report
-
-
-def _unfinished() -> Field:
-    return Field("finished", np.zeros(1), np.ones(1), np.inf, False, compared=False)
 
 
 def r_sample(job: Job, runs: int, corrected: bool = False) -> Sample:
@@ -105,10 +101,10 @@ def r_sample(job: Job, runs: int, corrected: bool = False) -> Sample:
             measures.append(measure(job, answer, columns))
             bar.update()
     known = tuple(name for name in KNOWN if name in causes)
-    return _sample(measures)._replace(causes=known, has_ties=has_ties)
+    return Sample.of(measures)._replace(causes=known, has_ties=has_ties)
 
 
-def _python_runs(job: Job, runs: int) -> tuple[list[Measures], Counter[str]]:
+def python_runs(job: Job, runs: int) -> tuple[list[Measures], Counter[str]]:
     """Return the measures of each run, and how many runs broke each rule of the calibration."""
     measures, broken = [], Counter[str]()
     for seed in _seeds(job, runs):
@@ -139,11 +135,6 @@ def _cluster_order(job: Job) -> IntArray:
         grouped = GroupedAugmentation(*job.open(), as_stream(0))
         labels[grouped.problem.usable] = grouped.clusters.labels
     return np.argsort(labels, kind="stable")
-
-
-def _sample(measures: Sequence[Measures]) -> Sample:
-    names = _names(measures)
-    return Sample(len(measures), {name: [run.get(name, 0) for run in measures] for name in names})
 
 
 def _names(mappings: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -52,7 +52,7 @@ class Tables:
         """Yield the fields that do not follow from the run's own votes."""
         options, target = self.job.options, self.job.target + TARGET_SLACK
         X, (T, _, cutoffs) = self.job.X, self.estimates.shape
-        p = np.count_nonzero((X - X[0]).any(axis=0))
+        p = int((X - X[0]).any(axis=0).sum())
         if not np.allclose(self.estimates[-1], self._last_estimates(p), 0, _TOLERANCE):
             yield "FDP_hat_mat"
         misses = self.estimates[:, :, round(0.75 * cutoffs) - 1] > target
