@@ -108,9 +108,7 @@ def test_the_target_is_shown_where_defaults_differ():
     assert "tFDR=0.1" in px.audit(DATA.X, DATA.y, trials=10, K=4, seed=1).advice
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in CALLS if name not in ("estimate", "find_lines")]
-)
+@pytest.mark.parametrize("name", [name for name in CALLS if name not in ("estimate", "find_lines")])
 def test_n_jobs_changes_no_result(name):
     with joblib.parallel_config("threading"):
         assert_equal(call(name, n_jobs=2).table(), seeded(name).table())

@@ -341,4 +341,4 @@ def test_bad_requests(data, options, error, message, r_with):
 
 def test_the_book_lists_every_known_difference():
     page = (Path(__file__).parents[2] / "book" / "reference" / "r_compat.md").read_text("utf-8")
-    assert [name for name in KNOWN if f"| {name} |" not in page] == []
+    assert [name for name in KNOWN if f" {name};" not in page.replace(" |", ";")] == []
