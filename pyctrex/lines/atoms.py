@@ -95,7 +95,7 @@ class LatticeAtoms:
         whole = a * b[0]
         whole[1] += a[0] * b[1]
         whole[2] += 2 * a[1] * b[1] + a[0] * b[2]
-        return whole - unsampled
+        return np.asarray(whole - unsampled)
 
     def correlate(self, signals: Array) -> ComplexArray:
         """See `Atoms.correlate`."""

@@ -26,9 +26,9 @@ def frequencies(poles: ComplexArray) -> FloatArray:
     return poles.imag / (2 * np.pi)
 
 
-def widths(poles: ComplexArray) -> FloatArray:
+def widths(poles: Array) -> FloatArray:
     """Return the widths of the peaks in cells: one for a tone, and decay / π for a fast mode."""
-    return np.hypot(1, poles.real / np.pi)
+    return np.asarray(np.hypot(1, poles.real / np.pi))
 
 
 def known_rows(covariates: Array, real: bool) -> Array:
@@ -165,7 +165,7 @@ class Fit:
 
     def _stiffened(self, damping: FloatArray | float) -> FloatArray:
         sizes = np.tile(squared_norms(self.mixed.T) * self._spreads, 1 + self.model.damped)
-        return self._curvature + np.diag(damping * sizes + 1e-200)
+        return np.asarray(self._curvature + np.diag(damping * sizes + 1e-200))
 
     def refined(self, tolerance: FloatArray | float, steps: int) -> "Fit":
         """Move the poles until no line's step would gain more than its `tolerance`."""

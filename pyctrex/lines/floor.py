@@ -15,7 +15,7 @@ from pyctrex.lines.sampling import Sampling
 # "Smooth" means that the floor is about level over this many cells.
 SMOOTH = 32
 _MEDIAN = 0.77  # of a cell of noise over its mean; ln 2 if a cell were one point of the scan
-_STEP = 10.0
+_STEP = 10.0  # medians of blocks that differ by this factor do not do so by chance
 _MOST_ORDER = 4  # two resonances; finer structure is left to the local mean
 _POOLED = 512  # the shape is fitted to at most so many averages of cells
 # A line counts towards the shape with at most this many times the floor, which one cell of noise
@@ -48,7 +48,7 @@ def cell_weights(fit: Fit) -> FloatArray:
 def block_size(sampling: Sampling) -> int:
     """Return how many cells are level. Samples that come in clumps blur them, so it takes more."""
     sizes = SMOOTH * 2 ** np.arange(7)
-    return int(sizes[min(np.count_nonzero(sampling.independent(sizes) < SMOOTH / 4), 6)])
+    return int(sizes[(sampling.independent(sizes[:-1]) < SMOOTH / 4).sum()])
 
 
 def rough_floor(
@@ -105,10 +105,8 @@ class Floor:
         np.cumsum(cells, out=self._sums[0, 1:])
         np.cumsum(weights, out=self._sums[1, 1:])
         doublings = np.arange(max(np.ceil(np.log2(4 * len(cells) / SMOOTH)), 0) + 1)
-        self._reaches = SMOOTH // 4 * 2 ** doublings.astype(int)
-        self._reaches = self._reaches[
-            min(self._reaches.searchsorted(block_size(sampling) // 4), len(doublings) - 1) :
-        ]
+        reaches = SMOOTH // 4 * 2 ** doublings.astype(int)  # of the windows on each side of a cell
+        self._reaches = reaches[reaches >= min(block_size(sampling) // 4, reaches[-1])]
         if not white:
             self._reaches = self._reaches[: self._widest_level()]
 
@@ -214,20 +212,16 @@ def _shape(
     best = np.ones(len(sums)), np.zeros(len(sums))
     level = np.full(len(sums), sums.sum() / counts.sum())
     for _ in range(3):  # the clipped lines follow the floor upwards
-        power = (
-            sums + np.bincount(homes, np.minimum(energies, CLIP * level[homes]), len(sums))
-        ) / sizes
+        clipped = np.minimum(energies, CLIP * level[homes])
+        power = (sums + np.bincount(homes, clipped, len(sums))) / sizes
         power = power + 1e-12 * power.mean()
         lags = np.append(1, waves @ power / power.sum())
         lags = lags.real if real else lags
-        least, response = worth * np.log(power.mean()), np.ones((1, len(sums)))[0] + 0j
+        least, response = worth * np.log(power.mean()), np.ones(len(sums), complex)
         chosen = 0
         for order in range(1, most + 1):
-            tried = (
-                1
-                - np.linalg.solve(toeplitz(lags[:order]), lags[1 : order + 1])
-                @ waves[:order].conj()
-            )
+            taps = np.linalg.solve(toeplitz(lags[:order]), lags[1 : order + 1])
+            tried = 1 - taps @ waves[:order].conj()
             gain = np.abs(tried) ** 2
             loss = worth * (np.log((power * gain).mean()) - np.log(gain).mean())
             loss += order * (2 - real) * np.log(2 * worth) / 2

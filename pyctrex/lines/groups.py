@@ -58,4 +58,6 @@ def overlaps(fit: Fit) -> FloatArray:
 
 
 def _components(joined: BoolArray) -> IntArray:
+    if np.count_nonzero(joined) == np.count_nonzero(joined.diagonal()):
+        return np.arange(len(joined))
     return np.asarray(connected_components(joined, directed=False)[1], np.intp)

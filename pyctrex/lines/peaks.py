@@ -95,8 +95,8 @@ def _promising(
 
     # Within a line's core a peak may be a second line, which only a fit can tell.
     distances = sampling.apart(frequencies(poles), frequencies(fit.poles))
-    outside = (distances > CORE * widths(fit.poles)).all(axis=1)
-    floors_here = floors + spectrum.skirts(frequencies(poles), outside[:, None])
+    outside = (distances > CORE * widths(fit.poles)).all(axis=1, keepdims=True)
+    floors_here = floors + spectrum.skirts(frequencies(poles), np.asarray(outside))
     repetition = spectrum.repetition(poles)
     surprise = (energies / floors_here).sum(axis=0) / repetition
     clear = chances(fit.model, surprise, len(floors) / repetition) < level

@@ -53,7 +53,7 @@ def read_record(y: Any, rate: float | None, times: Any, band: Any, covariates: A
     clock, epoch = (None, None) if times is None else as_times(times)
     signals, axis = _by_channel(values, clock)
     total = signals.shape[1]
-    present = ~np.isnan(signals).any(axis=0)
+    present = np.asarray(~np.isnan(signals).any(axis=0))
     if np.isinf(signals).any():
         require_finite("y", np.where(np.isnan(values), 0, values))
     rows: Any = slice(None) if present.all() else np.flatnonzero(present)
@@ -205,16 +205,14 @@ def _uneven(
 ) -> tuple[Sampling, tuple[float, float]]:
     """Choose the frequencies to scan, and the band, for times that are off any lattice."""
     gaps = np.diff(times)
-    typical = np.median(gaps[gaps > 0])
+    typical, long = map(float, np.quantile(gaps[gaps > 0], [0.5, 0.75]))
     if abs(np.exp(2j * np.pi * gaps / typical)[gaps > typical / 2].mean()) > 0.5:
         top = 0.5 / typical  # nearly even samples have nearly perfect aliases beyond this
     else:
-        top = max(0.5 / np.quantile(gaps[gaps > 0], 0.75), _LEAST_REACH * len(times) / 2)
+        top = max(0.5 / long, _LEAST_REACH * len(times) / 2)
     if top > _MOST_REACH * len(times) / 2:  # the short gaps are those within bursts
-        top = np.clip(
-            0.5 / np.quantile(gaps[gaps > 0], 0.75), len(times) / 2, _MOST_REACH * len(times) / 2
-        )
-    limits = cycles = (0.0 if real else -float(top), float(top))
+        top = min(max(0.5 / long, len(times) / 2), _MOST_REACH * len(times) / 2)
+    limits = cycles = (0.0 if real else -top, top)
     if band is not None:
         low, high = _as_band(band, real)
         cycles = low * duration, high * duration

@@ -103,7 +103,7 @@ class LinesResult(Fields):
             place = np.s_[:] if self._time_axis is None else np.s_[:, channel]
             own[f"amplitude{suffix}"] = self.amplitudes[place], self.amplitude_errors[place]
             own[f"phase{suffix}"] = self.phases[place], self.phase_errors[place]
-        columns = {}
+        columns: dict[str, FloatArray] = {}
         for name, (values, errors) in own.items():
             columns |= {name: values, f"{name}_se": errors}
         return columns | {"snr_db": self.snr_db, "alias": self.aliases}

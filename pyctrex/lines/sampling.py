@@ -70,7 +70,7 @@ class Sampling:
     @cached_property
     def taper(self) -> FloatArray:
         """Hann's window, which keeps strong parts of a spectrum from leaking into weak ones."""
-        return np.sin(np.pi * (self.times + (1 - self.times[-1]) / 2)) ** 2
+        return np.asarray(np.sin(np.pi * (self.times + (1 - self.times[-1]) / 2)) ** 2)
 
     def atoms(self, poles: ComplexArray) -> Atoms | LatticeAtoms:
         """Return the exponentials of `poles` at these times."""

@@ -32,7 +32,7 @@ def chances(model: Model, surprise: FloatArray, channels: FloatArray | int) -> F
     a field over frequency and decay (Worsley, Advances in Applied Probability 26, 1994).
     """
     looks = np.sqrt(4 * np.pi * model.sampling.variance * surprise) + 0.77 * model.damped * surprise
-    return np.minimum(np.maximum(looks, 1) * gammaincc(channels, surprise), 1)
+    return np.asarray(np.minimum(np.maximum(looks, 1) * gammaincc(channels, surprise), 1))
 
 
 class Spectrum:
@@ -73,7 +73,7 @@ class Spectrum:
         if self.sampling.real:  # drift piles up in the lowest cells, fewer than a block
             low = np.s_[..., : SMOOTH // 2]
             floor[low] = np.maximum(floor[low], rough_floor(self.cells[low], self.weights[low]))
-        return floor / self.weights.max()
+        return np.asarray(floor / self.weights.max())
 
     @cached_property
     def floors(self) -> list[Floor]:
@@ -91,7 +91,7 @@ class Spectrum:
         """
         poles = self.fit.poles
         places = self.sampling.index(frequencies(poles)[:, None] + widths(poles)[:, None] * _RING)
-        rungs = np.abs(np.log(widths(poles)[:, None] / widths(self.decays + 0j))).argmin(axis=1)
+        rungs = np.abs(np.log(widths(poles)[:, None] / widths(self.decays))).argmin(axis=1)
         rings = np.empty((len(self.cells), *places.shape))
         for rung, power in enumerate(self.powers):
             rings[:, rungs == rung] = power[:, places[rungs == rung]]
