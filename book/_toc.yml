@@ -9,6 +9,7 @@ parts:
       - file: screening
       - file: arrays
       - file: doa
+      - file: lines
   - caption: In practice
     chapters:
       - file: choosing
@@ -39,6 +40,7 @@ parts:
       - file: reference/files
       - file: reference/data
       - file: reference/doa
+      - file: reference/lines
       - file: reference/studies
       - file: reference/r_compat
       - file: reference/limits
