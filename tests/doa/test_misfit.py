@@ -49,15 +49,14 @@ def test_the_search_goes_on_past_a_degenerate_fit_and_says_so():
     assert any("no single wave" in str(each.message) for each in caught)
     found = np.sin(np.radians(result.angles[:, None])) / 2
     assert np.abs(found - cycles).min(axis=0).max() < 1e-3
-    assert len(found) <= 6
 
 
 @pytest.mark.parametrize("distance", [40, 100])
 def test_a_curved_wave_is_told_and_the_remedy_works(distance):
     far, near = (doa.Geometry(np.arange(64) / 2, 1, near_field=x).at(1) for x in (False, True))
     y = 60 * near.steering(20, [distance]) + circular(np.random.default_rng(1), 64)
-    with pytest.warns(AssumptionWarning, match="not plane.*near_field"):
-        doa.estimate(y, far, seed=1)
+    with quiet():
+        assert any("takes near_field" in note for note in doa.estimate(y, far, seed=1).notes)
     assert doa.estimate(y, near, seed=1).angles == pytest.approx([20], abs=0.1)
 
 

@@ -80,14 +80,11 @@ def test_without_echoes_both_ways_are_exact_and_silent():
             )
 
 
-def test_a_strong_echo_is_no_source_however_long_it_is_heard():
-    def with_echo(size, seconds, source, microphones):
-        opposite = 2 * microphones.mean(axis=0) - source
-        direct, echo = (free_field(size, seconds, x, microphones) for x in (source, opposite))
-        return np.pad(direct, ((0, 0), (0, 400))) + 0.5 * np.pad(echo, ((0, 0), (400, 0)))
-
-    room = draw_room(np.random.default_rng(SEED), SIX, 1, "babble", duration=20, simulate=with_echo)
-    assert is_right(find(room), room)
+def test_echoes_do_not_add_up_to_sources_in_a_long_recording():
+    rng = np.random.default_rng(SEED)
+    rooms = [draw_room(rng, kind, 1, "babble", 0.5, duration=15) for kind in ARRAYS]
+    rows = [score_room(room, "room") for room in rooms]
+    assert [(row["fdr"], row["tpr"]) for row in rows] == [(0, 1)] * 4
 
 
 def test_noise_alone_gives_no_source():

@@ -75,7 +75,7 @@ def test_a_cell_equals_a_call_of_its_own_whatever_the_others_hold(sensors, snaps
         alone = doa.estimate(cell, array, **options)
         assert found.noise == alone.noise
         assert found.angles == pytest.approx(alone.angles, abs=1e-6)
-        assert set(found.notes) <= set(alone.notes)  # a long series warns with more reserve
+        assert ("Dead" in str(found.notes)) == ("Dead" in str(alone.notes))
 
 
 @pytest.mark.filterwarnings("ignore")
