@@ -1,7 +1,6 @@
 """``pyctrex doa``: find the directions of sources in an array's recording."""
 
 import argparse
-import re
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ from pyctrex.cli.arguments import (
     add_reader_options,
     count,
 )
+from pyctrex.cli.frame import in_flags, number_list
 
 if TYPE_CHECKING:
     from pyctrex.cli.doa_inputs import Inputs
@@ -101,7 +101,7 @@ def _add_array_options(group: Any) -> None:
     )
     geometry.add_argument(
         "--positions",
-        type=_numbers,
+        type=number_list,
         metavar="X,X,...",
         help="positions of unevenly spaced sensors, in wavelengths",
     )
@@ -146,7 +146,7 @@ def _add_data_options(group: Any) -> None:
         "--frequency", type=float, metavar="HZ", help="of a tone, or the carrier of I/Q samples"
     )
     group.add_argument(
-        "--band", type=_numbers, metavar="LOW,HIGH", help="pool these frequencies, in hertz"
+        "--band", type=number_list, metavar="LOW,HIGH", help="pool these frequencies, in hertz"
     )
     group.add_argument("--rate", type=float, metavar="HZ", help="samples a second in a table")
     group.add_argument(
@@ -174,13 +174,6 @@ def _add_data_options(group: Any) -> None:
     )
 
 
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"give numbers such as 0,0.5,2, not {text!r}") from None
-
-
 def run(args: argparse.Namespace) -> None:
     """Read the samples, find the sources and deliver them."""
     from pyctrex.cli.doa_inputs import Inputs
@@ -195,16 +188,10 @@ def run(args: argparse.Namespace) -> None:
         try:
             found = _estimate(args, inputs)
         except ValueError as error:
-            raise ValueError(_in_flags(str(error))) from error
+            raise ValueError(in_flags(str(error), _FLAGS)) from error
     for warning in caught:
-        warnings.warn(_in_flags(str(warning.message)), warning.category, stacklevel=1)
+        warnings.warn(in_flags(str(warning.message), _FLAGS), warning.category, stacklevel=1)
     deliver(args, _report(found, inputs))
-
-
-def _in_flags(advice: str) -> str:
-    for words, flag in _FLAGS.items():
-        advice = re.sub(words, flag, advice)
-    return advice
 
 
 def _estimate(args: argparse.Namespace, inputs: "Inputs") -> "DOAResult | DOASeries":
@@ -247,9 +234,9 @@ def _report(found: "DOAResult | DOASeries", inputs: "Inputs") -> "Output":
     if isinstance(found, DOASeries):
         first, notes = found[0], dict.fromkeys(note for each in found for note in each.notes)
         fields = {"sources": table, "counts": found.counts, "times": found.times}
-        fields["notes"] = [_in_flags(note) for note in notes]
+        fields["notes"] = [in_flags(note, _FLAGS) for note in notes]
     else:
-        first = found = replace(found, notes=tuple(map(_in_flags, found.notes)))
+        first = found = replace(found, notes=tuple(in_flags(note, _FLAGS) for note in found.notes))
         names = ["angles", "standard_errors", "power_db", "amplitudes", "num_suppressed", "notes"]
         names += ["directions", "azimuth", "elevation", "ranges", "range_errors", "frequencies"]
         fields = {name: getattr(found, name) for name in names}

@@ -16,6 +16,8 @@ from pyctrex.doa.stacks import energies, multiply
 
 # A channel that is zero in so many snapshots is dead.
 DEAD_SNAPSHOTS = 4
+# This share of its trace makes a covariance of few snapshots safe to invert.
+LOADING = 1e-4
 
 LOCAL = (
     "Close sensors share far more than distant ones: as from a bright sky or coupling. That part "
@@ -163,9 +165,14 @@ def _without_offset(raw: Snapshots, noise: Noise) -> tuple[Snapshots, BoolArray]
         return raw, np.ones(len(raw.length), bool)
     count, offset = raw.values.shape[2], noise.offset
     mean = raw.values.mean(axis=2, keepdims=True)
-    part = offset * (offset.conj().T @ mean) / energies(offset)
+    centred = raw.values - mean
+    scatter, spread = centred @ centred.conj().mT, energies(centred)
+    # Weighted by the cell's own covariance, so that the chance mean of a source is not taken too.
+    loading = (LOADING * spread + 1e-100)[:, None, None] * np.eye(len(offset))
+    dual = np.linalg.solve(scatter + loading, offset[None]).conj().mT
+    part = offset * (dual @ mean) / (dual @ offset)
     # The recording's own mean is uncertain too. Few axes may hold the variance, hence one degree.
-    chance = energies(raw.values - mean) / (count - 1) * (1 / count + 1 / noise.snapshots)
+    chance = spread / (count - 1) * (1 / count + 1 / noise.snapshots)
     is_kept = fdtrc(2, 2 * (count - 1), energies(mean - part) / (chance + 1e-200)) < RISK
     rest = Snapshots.of_values(raw.values - part * ~is_kept[:, None, None])
     return rest._replace(exponent=rest.exponent + raw.exponent), is_kept
