@@ -7,9 +7,9 @@ parts:
       - file: how_it_works
       - file: tlars
       - file: screening
+      - file: lines
       - file: arrays
       - file: doa
-      - file: lines
   - caption: In practice
     chapters:
       - file: choosing
