@@ -144,13 +144,7 @@ def trials(scene, count, seed=0, target=0.1):
             result = find_lines(draw.y, target, seed=trial, **draw.options)
         ours, true = match(result.frequencies, draw)
         reported = len(result.frequencies)
-        rates.append(
-            [
-                1 - len(ours) / reported if reported else 0,
-                len(true) / max(scene.lines, 1),
-                bool(result.notes),
-            ]
-        )
+        rates.append([1 - len(ours) / reported if reported else 0, len(true) / max(scene.lines, 1)])
         if scene.flaw or not len(true):
             continue
         errors = result.frequencies[ours] - draw.frequencies[true]
@@ -170,14 +164,13 @@ def trials(scene, count, seed=0, target=0.1):
             result.decay_rate_errors[ours],
         ]
         covered += [*np.where(np.isnan(misses), np.nan, np.abs(misses) < 2 * np.array(bars)).T]
-    fdr, tpr, warned = np.mean(rates, axis=0)
+    fdr, tpr = np.mean(rates, axis=0)
     coverage = np.mean(covered or [[np.nan] * 4], axis=0)
     return {
         "trials": count,
         "fdr": fdr,
         "fdr_se": np.std(rates, axis=0)[0] / np.sqrt(count),
         "tpr": tpr if scene.lines else np.nan,
-        "warned": warned,
         "error_over_bound": np.sqrt(np.mean(np.square(over_bound or [np.nan]))),
         **{
             f"{name}_covered": x

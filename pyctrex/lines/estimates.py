@@ -108,12 +108,16 @@ def _alias(
     # An alias loses 1 − ρ² of the energy on average, and noise seldom gives back three quarters.
     if not sampling.side_lobe or strength * (1 - sampling.alias_lobe**2) > 8 * np.log(ODDS):
         return np.nan
-    model = fit.model.of(fit.residual + fit.signal(members))
+    line = fit.signal(members)
+    model = fit.model.of(fit.residual + line)
     mixing = fit.mixing / np.sqrt(noise * (1 + sampling.real))
     taper = np.exp(pole.real * sampling.times)
-    power = squared(sampling.scan(mixing @ model.signals, taper)).sum(axis=0)
+    power, shown = (
+        squared(sampling.scan(mixing @ rows, taper)).sum(axis=0) for rows in (model.signals, line)
+    )
     is_peak = (power >= np.roll(power, 1)) & (power > np.roll(power, -1))
     is_peak &= sampling.apart(sampling.frequencies, frequencies(pole))[:, 0] > widths(pole) / 2
+    is_peak &= 4 * shown > shown.max()  # or else it is a peak of noise, not the line's image
     is_peak &= sampling.beyond(sampling.frequencies, band) == 0
     rivals = sampling.frequencies[is_peak][np.argsort(-power[is_peak])[:3]]
     starts = [pole, *(pole.real + 2j * np.pi * rival for rival in rivals)]
