@@ -156,3 +156,19 @@ def test_a_set_is_credited_with_no_more_than_its_probability(make_data, one_slab
         excess += [*(result.set_probability - exact)]
     assert len(excess) >= 10
     assert -0.1 < np.mean(excess) < 0.01
+
+
+def test_the_scale_follows_the_effects():
+    """With orthogonal columns a Bayes factor is a plain sum, to average over the prior's slabs."""
+    rng, z = np.random.default_rng(0), np.array([30, 3.5, 3.5, 3.5, 3.5, 3.5, 1.5])
+    units = np.linalg.qr(np.column_stack([np.ones(200), rng.standard_normal((200, 8))]))[0][:, 1:]
+    y = units @ np.append(z, 192**0.5)
+    slabs = np.vstack(
+        [reference.draw_slabs(s, 21_000, rng).reshape(-1, 7) for s in reference.SCALES]
+    )
+    models = np.array([(1, *flags) for flags in itertools.product([0, 1], repeat=6)])
+    left = 1 - (z**2 / (y @ y) * slabs / (1 + slabs)) @ models.T
+    priors = np.cumsum([reference.log_odds(size, 7, 199) for size in range(7)])
+    logs = priors[models.sum(axis=1) - 1] - (np.log1p(slabs) @ models.T + 199 * np.log(left)) / 2
+    result = px.find_signals(units[:, :7], y, seed=1, sweeps=1200)
+    np.testing.assert_allclose(result.probability, softmax(logs).sum(axis=0) @ models, atol=0.03)
