@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 import pyctrex as px
 from benchmarks.serial_scenes import AR2, NARROW, SCENES, Scene, ar1, fourier, seasonal, white
 from pyctrex._engine.predictors.whitener import Whitener
-from pyctrex.problem.autoregression import fit_autoregression
+from pyctrex.problem.autoregression import burg, fit_autoregression
 from pyctrex.problem.opening import open_problem
 from pyctrex.problem.regression import Preparation
 from pyctrex.problem.rows import RowArguments
@@ -58,6 +58,13 @@ def test_the_autoregression_finds_seasons_and_leaves_white_noise_alone(is_comple
     assert np.sum(np.abs(reflections) ** 2) - abs(reflections[51]) ** 2 < 0.05
     fits = [fit_autoregression(own, one, is_complex) for own in white(rng, 600, 30, is_complex).T]
     assert np.mean([len(fit) == 0 for fit in fits]) > 0.6
+
+
+def test_burg_recovers_a_complex_filter_from_short_recordings():
+    rng, truth = np.random.default_rng(0), np.array([0.8j, -0.5 + 0.3j, 0.4])
+    groups = np.tile(np.arange(500), 8)
+    series = Whitener(groups, truth).undo(white(rng, 4000, 1, True).T)[0]
+    assert_allclose(burg(series, groups, True, np.full(3, np.nan)), truth, atol=0.05)
 
 
 def rates(draw, trials, select=px.ctrex):
