@@ -48,8 +48,8 @@ def test_the_reference_is_the_density_of_its_model(make_data):
 def test_probabilities_are_the_sums_over_all_models(
     make_data, is_complex, shortlisted, one_slab, monkeypatch
 ):
-    if shortlisted:  # about half of the columns that are out of the model stand for the others
-        for name, value in ("_LENGTH", 5), ("_PER_ACTIVE", 1):
+    if shortlisted:  # some of the columns that are out of the model stand for the others
+        for name, value in ("_LENGTH", 5), ("_PER_ACTIVE", 2):
             monkeypatch.setattr(shortlist, name, value)
     X, y = make_data(40, 12, true=2, sigma=2.0, is_complex=is_complex, rho=0.96)
     models, posterior = enumerated(X.T, y)
