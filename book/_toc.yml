@@ -35,6 +35,7 @@ parts:
       - file: reference/api
       - file: reference/signals
       - file: reference/rows
+      - file: reference/serial
       - file: reference/responses
       - file: reference/cli
       - file: reference/files
