@@ -3,7 +3,9 @@
 So the two take turns: whiten, fit a few columns, and fit an autoregression to what they leave. The
 turns start once from a first-order filter, which keeps the tones in y for the columns to explain,
 and once from a filter for all of y, which keeps a narrow band of noise from passing for signals.
-The start that ends with the higher penalised likelihood wins.
+The start that ends with the higher penalised likelihood wins. Its columns may still hold a band of
+noise, which the filter then never sees. So those that lie where the noise is strongest are handed
+back to it, for as long as new turns from there end higher.
 
 The fit's coefficients are shrunk by the size at which null columns begin to enter. A column that
 only just enters then takes nothing out of the spectrum, and so cannot confirm itself. For a LARS
@@ -31,6 +33,7 @@ from pyctrex.problem.rows import Rows
 _CANDIDATES = 48  # columns that each of two rankings offers in a turn
 _PATIENCE = 6  # steps that the fit looks beyond its best, as signals can hide each other
 _TURNS = 8  # at most; they end once the log-likelihood gains less than 1
+_BAND = 4.0  # a band of noise reaches to where its spectrum is this many times below its peak
 _OFFSET_SIZES = np.append(0, np.geomspace(1e-1, 1e8, 46))  # squared z-scores of a typical offset
 
 
@@ -42,6 +45,7 @@ class _Fit(NamedTuple):
     residual: Array
     shrinkage: Array  # what shrinking the coefficients adds to the residual
     level: float  # the standard deviation of the whitened residual
+    terms: Array  # what each active column explains
 
 
 class NoiseEstimator:
@@ -71,7 +75,7 @@ class NoiseEstimator:
     def estimate(self, recording: Array | None) -> tuple[Whitener, Array]:
         """Return the whitener and the fit's residual, for which a ``recording`` may stand in."""
         none, y = np.empty(0, np.intp), self._y
-        fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0)
+        fit = _Fit(-np.inf, none, y, np.zeros_like(y), 1.0, y[None][:0])
         if recording is not None:
             return self._from_recording(recording, fit)
         first = burg(y, self._runs, self._complex, np.full(1, np.nan))
@@ -80,6 +84,16 @@ class NoiseEstimator:
             del starts[0]
         ends = [self._take_turns(whitener, fit) for whitener in starts]
         whitener, fit = max(ends, key=lambda end: end[1].score)
+        for _ in range(_TURNS):
+            passed = squared_norms(whitener.apply(fit.terms)) / squared_norms(fit.terms)
+            in_band = passed < _BAND * passed.min(initial=np.inf)
+            if in_band.all() or not fit.level:  # all of them would be the second start again
+                break
+            start = self._from_series(fit.residual + in_band @ fit.terms)
+            end = self._take_turns(start, fit._replace(score=-np.inf))
+            if end[1].score < fit.score + 1:
+                break
+            whitener, fit = end
         return whitener, fit.residual
 
     def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
@@ -174,4 +188,5 @@ class NoiseEstimator:
             unwhitened[-1] - weights @ unwhitened[:-1],
             cuts @ unwhitened[:-1],
             spread * lengths[-1] * (spread > 1e-11),
+            weights[:, None] * unwhitened[:-1],
         )
