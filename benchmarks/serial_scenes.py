@@ -94,6 +94,7 @@ SCENES = {
     "long memory": Scene(300, 100, LONG, LONG, 5, 0.3),
     "narrow band": Scene(300, 100, NARROW, NARROW, 5, 0.3),
     "tones in narrow-band noise": Scene(256, 255, fourier, NARROW, 5, 0.1, True),
+    "strong tones in narrow-band noise": Scene(256, 255, fourier, NARROW, 5, 1, True),
     "tones in long memory": Scene(256, 255, fourier, LONG, 5, 0.2, True),
     "no tones in long memory": Scene(256, 255, fourier, LONG, is_complex=True),
     "lagged columns": Scene(400, 80, lagged(ar1(0.8), 8), ar1(0.8), 5, 0.3),

@@ -4,8 +4,7 @@ So the two take turns: whiten, fit a few columns, and fit an autoregression to w
 turns start once from a first-order filter, which keeps the tones in y for the columns to explain,
 and once from a filter for all of y, which keeps a narrow band of noise from passing for signals.
 The start that ends with the higher penalised likelihood wins. Its columns may still hold a band of
-noise, which the filter then never sees. So those that lie where the noise is strongest are handed
-back to it, for as long as new turns from there end higher.
+noise, which the filter then never sees. So those are handed back to it, and the turns go on.
 
 The fit's coefficients are shrunk by the size at which null columns begin to enter. A column that
 only just enters then takes nothing out of the spectrum, and so cannot confirm itself. For a LARS
@@ -83,18 +82,33 @@ class NoiseEstimator:
         if len(starts[1].reflections) <= 1:
             del starts[0]
         ends = [self._take_turns(whitener, fit) for whitener in starts]
-        whitener, fit = max(ends, key=lambda end: end[1].score)
+        whitener, fit = self._hand_back(*max(ends, key=lambda end: end[1].score))
+        return whitener, fit.residual
+
+    def _hand_back(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
+        """Give the filter the columns that lie where the noise is strongest, while that pays.
+
+        The largest of them may be a signal, so it is tried both ways. Doubt counts for the noise:
+        each column that the new fit does without is worth 1 in log-likelihood.
+        """
+
+        def merit(fit: _Fit) -> float:
+            return fit.score - len(fit.active)
+
         for _ in range(_TURNS):
-            passed = squared_norms(whitener.apply(fit.terms)) / squared_norms(fit.terms)
-            in_band = passed < _BAND * passed.min(initial=np.inf)
-            if in_band.all() or not fit.level:  # all of them would be the second start again
+            energies = squared_norms(fit.terms)
+            passed = squared_norms(whitener.apply(fit.terms)) / energies
+            band = passed < _BAND * passed.min(initial=np.inf)
+            if band.all() or not fit.level:  # all of them would be the second start again
                 break
-            start = self._from_series(fit.residual + in_band @ fit.terms)
-            end = self._take_turns(start, fit._replace(score=-np.inf))
-            if end[1].score < fit.score + 1:
+            choices = [band, band & (energies < energies[band].max())]
+            starts = [self._from_series(fit.residual + c @ fit.terms) for c in choices if c.any()]
+            ends = [self._take_turns(start, fit._replace(score=-np.inf)) for start in starts]
+            end = max(ends, key=lambda end: merit(end[1]))
+            if merit(end[1]) < merit(fit) + 1 or len(end[1].active) >= len(fit.active):
                 break
             whitener, fit = end
-        return whitener, fit.residual
+        return whitener, fit
 
     def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
         for _ in range(_TURNS):

@@ -89,6 +89,13 @@ def test_the_warning_names_a_remedy_that_works(name, select):
     assert power > 0.6
 
 
+def test_a_band_of_noise_does_not_pass_for_tones_beside_strong_ones():
+    """If the pilot fit keeps the band's columns, the FDR is 0.24."""
+    fdr, power = rates(Scene(256, 255, fourier, NARROW, 5, 1, True).draw, 20)
+    assert fdr < 0.1
+    assert power > 0.85
+
+
 def test_noise_alone_seldom_gives_a_selection():
     rng = np.random.default_rng(0)
     draws = [
