@@ -1,6 +1,7 @@
 """Parquet files, through pyarrow."""
 
 import base64
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ def variables(file: Reading) -> list[Variable]:
 def _load(reading: Reading) -> Table:
     parquet = require("pyarrow.parquet", "io", _PURPOSE)
     with reading.path.open("rb") as stream:
+        # Buffering ahead serves remote files. Here it would only cost a thread and a copy.
+        open_file = partial(parquet.ParquetFile, stream, pre_buffer=False)
         about = parquet.read_metadata(stream)
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
         chunks = [(j, group.column(j)) for group in groups for j in range(about.num_columns)]
@@ -32,11 +35,11 @@ def _load(reading: Reading) -> Table:
         # Texts that share their starts have no declared size, so they are measured in passing.
         shared = {c.path_in_schema for _, c in chunks if "DELTA_BYTE_ARRAY" in c.encodings}
         if shared:
-            for batch in parquet.ParquetFile(stream).iter_batches(64, None, list(shared), False):
+            for batch in open_file().iter_batches(64, None, list(shared), False):
                 unpacking.spend(batch.nbytes)
         # A text that is stored once for many rows stays one text.
         coded = {c.path_in_schema for _, c in chunks if c.has_dictionary_page} - shared
-        frame = parquet.ParquetFile(stream, read_dictionary=coded).read(use_threads=False)
+        frame = open_file(read_dictionary=coded).read(use_threads=False)
     # pandas lists its index and its categories in the metadata.
     pandas = frame.schema.pandas_metadata or {}
     index = [name for name in pandas.get("index_columns", []) if name in frame.column_names]
