@@ -12,12 +12,12 @@ from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex._utils.workers import one_thread
 from pyctrex.lines.diagnosis import diagnose
 from pyctrex.lines.estimates import Estimates, estimate
-from pyctrex.lines.fitting import Model, frequencies, known_rows
+from pyctrex.lines.fitting import LineModel, frequencies, known_rows
 from pyctrex.lines.prefilter import Prefilter, against_leakage
-from pyctrex.lines.record import Record, read_record
+from pyctrex.lines.record import SampledRecord, read_record
 from pyctrex.lines.result import LinesResult
-from pyctrex.lines.search import Found, search
-from pyctrex.lines.verdict import Settings
+from pyctrex.lines.search import FoundLines, search
+from pyctrex.lines.verdict import SearchSettings
 from pyctrex.problem.assumptions import AssumptionWarning
 
 _KEPT_POINTS = 4096  # of the spectrum and the floor, in a result
@@ -80,6 +80,11 @@ def find_lines(
     AssumptionWarning
         Where the lines cannot be trusted. The result keeps the messages in ``notes``.
 
+    References
+    ----------
+    J. Machkour, M. Muma and D. P. Palomar, "The terminating-random experiments selector", Signal
+    Processing 231, 2025: the vote and its calibration.
+
     Examples
     --------
     >>> t = np.arange(1000) / 500
@@ -94,9 +99,9 @@ def find_lines(
     key = int(as_generator(seed, "lines").integers(2**63))
     with one_thread():
         record = read_record(y, rate, times, band, covariates)
-        settings = Settings(tFDR, record.band, white, K, max_lines, key, record.rounding)
+        settings = SearchSettings(tFDR, record.band, white, K, max_lines, key, record.rounding)
         sampling = record.sampling
-        model = Model(
+        model = LineModel(
             sampling, record.signals, known_rows(record.covariates, sampling.real), damped
         )
         found = search(model, settings)
@@ -138,17 +143,17 @@ def find_lines(
     )
 
 
-def _in_band(record: Record, cycles: FloatArray) -> FloatArray:
+def _in_band(record: SampledRecord, cycles: FloatArray) -> FloatArray:
     """Return the user's frequencies. Of the aliases of even samples, the band holds one."""
     low, period = record.band[0], record.sampling.period
     return (low + (cycles - low) % period if period else cycles) / record.duration
 
 
-def _by_channel(record: Record, values: Any) -> Any:
+def _by_channel(record: SampledRecord, values: Any) -> Any:
     return values[..., 0] if record.time_axis is None else values
 
 
-def _line_fields(record: Record, lines: Estimates, places: FloatArray) -> dict[str, Any]:
+def _line_fields(record: SampledRecord, lines: Estimates, places: FloatArray) -> dict[str, Any]:
     covariance = lines.pole_covariance / record.duration**2
     angular, decays = 2 * np.pi * places, -lines.poles.real / record.duration + 0.0
     natural = np.maximum(np.hypot(angular, decays), 1e-100)
@@ -171,7 +176,7 @@ def _line_fields(record: Record, lines: Estimates, places: FloatArray) -> dict[s
 
 
 def _spectrum_fields(
-    record: Record, periodogram: FloatArray, found: Found, prefilter: Prefilter
+    record: SampledRecord, periodogram: FloatArray, found: FoundLines, prefilter: Prefilter
 ) -> dict[str, Any]:
     """Return the periodogram and the floor within the band, as densities in the user's units."""
     sampling = record.sampling
@@ -192,7 +197,7 @@ def _spectrum_fields(
     }
 
 
-def _known_fields(record: Record, lines: Estimates) -> dict[str, Any]:
+def _known_fields(record: SampledRecord, lines: Estimates) -> dict[str, Any]:
     """Return the coefficients of the covariates, and a real signal's mean, beside the lines."""
     sampling, covariates = record.sampling, record.covariates
     left = record.signals - sampling.atoms(lines.poles).synthesise(

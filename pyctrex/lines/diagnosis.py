@@ -9,9 +9,9 @@ from pyctrex._utils.numerics import FloatArray, spaced, squared
 from pyctrex.lines.estimates import Estimates
 from pyctrex.lines.fitting import LEAST_DECAY, frequencies, widths
 from pyctrex.lines.floor import CLIP
-from pyctrex.lines.search import Found
+from pyctrex.lines.search import FoundLines
 from pyctrex.lines.spectrum import Spectrum, chances
-from pyctrex.lines.verdict import Settings
+from pyctrex.lines.verdict import SearchSettings
 
 _IF_DECAYING = " If the lines decay, pass damped=True."
 _RISK = 1e-3  # the chance that a check faults a recording that follows the model
@@ -21,12 +21,12 @@ _CROWD, _CROWD_WIDTHS = 4, 2.5
 
 
 def diagnose(
-    found: Found,
+    found: FoundLines,
     lines: Estimates,
     places: FloatArray,
     aliases: FloatArray,
     background: FloatArray,
-    settings: Settings,
+    settings: SearchSettings,
 ) -> Iterator[str]:
     """Yield the warnings.
 

@@ -11,11 +11,11 @@ from pyctrex._utils.numerics import (
     squared,
     squared_norms,
 )
-from pyctrex.lines.fitting import Fit, frequencies, widths
+from pyctrex.lines.fitting import LineFit, frequencies, widths
 from pyctrex.lines.groups import CORE
 from pyctrex.lines.peaks import ODDS
 from pyctrex.lines.prefilter import Prefilter
-from pyctrex.lines.search import Found
+from pyctrex.lines.search import FoundLines
 
 _BROADER = 3  # one step of the ladder of decays
 
@@ -32,7 +32,7 @@ class Estimates(NamedTuple):
     aliases: FloatArray
 
 
-def estimate(found: Found, prefilter: Prefilter, band: tuple[float, float]) -> Estimates:
+def estimate(found: FoundLines, prefilter: Prefilter, band: tuple[float, float]) -> Estimates:
     """Return each selected line as one exponential."""
     fit, verdict = found.fit, found.verdict
     spans = widths(fit.poles)
@@ -45,7 +45,7 @@ def estimate(found: Found, prefilter: Prefilter, band: tuple[float, float]) -> E
         noise = verdict.noise[:, [lead]]
         if members.sum() > 1:
             model = fit.model.of(fit.signal(members))
-            single = Fit(model, fit.poles[[lead]], fit.mixing).refined(1e-3 * noise.min(), 50)
+            single = LineFit(model, fit.poles[[lead]], fit.mixing).refined(1e-3 * noise.min(), 50)
             misfit = squared_norms(fit.mixing @ single.residual)[:, None] / (
                 1 + model.sampling.real
             )
@@ -61,7 +61,7 @@ def estimate(found: Found, prefilter: Prefilter, band: tuple[float, float]) -> E
     return lines
 
 
-def _of_poles(fit: Fit, noise: FloatArray, prefilter: Prefilter) -> Estimates:
+def _of_poles(fit: LineFit, noise: FloatArray, prefilter: Prefilter) -> Estimates:
     count, kinds = len(fit.poles), 1 + fit.model.damped
     poles, covariance = fit.poles / prefilter.duration, fit.pole_covariance(noise)
     response, slope = prefilter.response(poles)
@@ -96,7 +96,7 @@ def _of_poles(fit: Fit, noise: FloatArray, prefilter: Prefilter) -> Estimates:
 
 
 def _alias(
-    fit: Fit,
+    fit: LineFit,
     members: BoolArray,
     lead: int,
     noise: FloatArray,
@@ -121,7 +121,7 @@ def _alias(
     is_peak &= sampling.beyond(sampling.frequencies, band) == 0
     rivals = sampling.frequencies[is_peak][np.argsort(-power[is_peak])[:3]]
     starts = [pole, *(pole.real + 2j * np.pi * rival for rival in rivals)]
-    own, *others = (Fit(model, start, mixing).refined(0.01, 10) for start in starts)
+    own, *others = (LineFit(model, start, mixing).refined(0.01, 10) for start in starts)
     others = [other for other in others if abs(other.poles - own.poles).max() > 1]
     best = max(others, key=lambda other: other.explained, default=None)
     if best is None or own.explained - best.explained > np.log(ODDS):

@@ -42,7 +42,7 @@ def known_rows(covariates: Array, real: bool) -> Array:
     return np.vstack([constant, rows[sizes > 1e-12]])
 
 
-class Model:
+class LineModel:
     """(C, n) signals, less what the orthonormal rows of `known` explain."""
 
     def __init__(self, sampling: Sampling, signals: Array, known: Array, damped: bool) -> None:
@@ -60,16 +60,16 @@ class Model:
         )
         self.bounds = self.bounds[:, : 1 + damped, None]
 
-    def of(self, signals: Array) -> "Model":
+    def of(self, signals: Array) -> "LineModel":
         """Return the same model of other signals."""
-        return Model(self.sampling, signals, self.known, self.damped)
+        return LineModel(self.sampling, signals, self.known, self.damped)
 
-    def until(self, end: int) -> "Model":
+    def until(self, end: int) -> "LineModel":
         """Return the model of the first samples alone."""
         old = self.sampling
         sampling = Sampling(old.times[:end], old.real, old.limits, old.length)
         known = known_rows(self.known[:, :end], old.real)
-        return Model(sampling, self.signals[:, :end], known, self.damped)
+        return LineModel(sampling, self.signals[:, :end], known, self.damped)
 
     def project(self, signals: Array) -> Array:
         """Take the known rows out of some signals."""
@@ -78,7 +78,7 @@ class Model:
         return np.asarray(signals - np.dot(signals @ self.known.conj().T, self.known))
 
 
-class Fit:
+class LineFit:
     """The best amplitudes for given poles.
 
     `mixing` takes the channels to uncorrelated ones of like noise, which are weighed equally.
@@ -93,7 +93,7 @@ class Fit:
         Of each line by itself in the mixed channels, in the unit of `gains`.
     """
 
-    def __init__(self, model: Model, poles: ComplexArray, mixing: Array) -> None:
+    def __init__(self, model: LineModel, poles: ComplexArray, mixing: Array) -> None:
         self.model, self.poles, self.mixing = model, poles, mixing
         self.atoms = model.sampling.atoms(poles)
         channels, real = len(model.signals), model.sampling.real
@@ -167,7 +167,7 @@ class Fit:
         sizes = np.tile(squared_norms(self.mixed.T) * self._spreads, 1 + self.model.damped)
         return np.asarray(self._curvature + np.diag(damping * sizes + 1e-200))
 
-    def refined(self, tolerance: FloatArray | float, steps: int) -> "Fit":
+    def refined(self, tolerance: FloatArray | float, steps: int) -> "LineFit":
         """Move the poles until no line's step would gain more than its `tolerance`."""
         fit, damping, (low, high) = self, 1e-6, self.model.bounds
         for _ in range(steps if len(self.poles) else 0):
@@ -182,7 +182,7 @@ class Fit:
             # The linear model of a pole holds within about a third of its peak's width.
             move /= np.maximum(np.linalg.norm(move, axis=0) / (2 * widths(fit.poles)), 1)
             place = np.clip(place + move, low, high)
-            trial = Fit(fit.model, 1j * place[0] + place[1:].sum(axis=0), fit.mixing)
+            trial = LineFit(fit.model, 1j * place[0] + place[1:].sum(axis=0), fit.mixing)
             if trial.explained > fit.explained * (1 - 1e-14):
                 fit, damping = trial, max(damping / 10, _RIDGE)
             else:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, spaced
-from pyctrex.lines.fitting import Fit, frequencies, widths
+from pyctrex.lines.fitting import LineFit, frequencies, widths
 from pyctrex.lines.sampling import Sampling
 
 # "Smooth" means that the floor is about level over this many cells.
@@ -25,7 +25,7 @@ CLIP = 4.0
 _DIFFERENT = 3.5
 
 
-def cell_weights(fit: Fit) -> FloatArray:
+def cell_weights(fit: LineFit) -> FloatArray:
     """Return the share of each cell's noise that is still in the residual."""
     sampling, model = fit.model.sampling, fit.model
     cells = sampling.frequencies[:: sampling.oversampling]
@@ -87,7 +87,12 @@ class Floor:
     """
 
     def __init__(
-        self, fit: Fit, cells: FloatArray, weights: FloatArray, energies: FloatArray, white: bool
+        self,
+        fit: LineFit,
+        cells: FloatArray,
+        weights: FloatArray,
+        energies: FloatArray,
+        white: bool,
     ) -> None:
         self._sampling = sampling = fit.model.sampling
         self._count, self._white = len(cells), white

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray
-from pyctrex.lines.fitting import Fit, as_real, frequencies, widths
+from pyctrex.lines.fitting import LineFit, as_real, frequencies, widths
 from pyctrex.lines.spectrum import MISFIT
 
 # A drift, a chirp or a bent decay puts its misfit within so many widths of the line.
@@ -19,7 +19,7 @@ _RESOLVED = 2.0
 _CROWDED = 0.75
 
 
-def group(fit: Fit, noise: FloatArray) -> IntArray:
+def group(fit: LineFit, noise: FloatArray) -> IntArray:
     """Return the group of each pole, counted from 0, for (channels, K) noise densities."""
     count, spans = len(fit.poles), widths(fit.poles)
     distances = fit.model.sampling.apart(frequencies(fit.poles), frequencies(fit.poles))
@@ -50,7 +50,7 @@ def group(fit: Fit, noise: FloatArray) -> IntArray:
     return _components(joined | (is_misshapen & near))
 
 
-def overlaps(fit: Fit) -> FloatArray:
+def overlaps(fit: LineFit) -> FloatArray:
     """Return the inner products of the poles' signals, summed over the mixed channels."""
     count, amplitudes = len(fit.poles), as_real(fit.mixed)
     products = fit.gram * (amplitudes.T @ amplitudes)

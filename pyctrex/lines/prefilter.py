@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared
-from pyctrex.lines.fitting import Model, frequencies, known_rows
+from pyctrex.lines.fitting import LineModel, frequencies, known_rows
 from pyctrex.lines.floor import SMOOTH, rough_floor
 from pyctrex.lines.record import MIN_SAMPLES
 from pyctrex.lines.sampling import Sampling
@@ -42,10 +42,10 @@ class Prefilter:
             sum(tap * signals[:, self._rows - lag] for lag, tap in enumerate(self.taps))
         )
 
-    def model(self, model: Model) -> Model:
+    def model(self, model: LineModel) -> LineModel:
         """Return a model of the filtered signals."""
         known = known_rows(self.apply(model.known), self.sampling.real)
-        return Model(self.sampling, self.apply(model.signals), known, model.damped)
+        return LineModel(self.sampling, self.apply(model.signals), known, model.damped)
 
     def response(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """Return the factor on a line's amplitude at the start, and its logarithm's slope."""

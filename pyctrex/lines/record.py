@@ -26,7 +26,7 @@ _PRECISION = 1e-9
 
 
 @dataclass(frozen=True)
-class Record:
+class SampledRecord:
     """The samples that are not missing, in order of time."""
 
     sampling: Sampling
@@ -43,7 +43,9 @@ class Record:
     num_missing: int
 
 
-def read_record(y: Any, rate: float | None, times: Any, band: Any, covariates: Any) -> Record:
+def read_record(
+    y: Any, rate: float | None, times: Any, band: Any, covariates: Any
+) -> SampledRecord:
     """Return the checked arguments of `find_lines`."""
     require_same_rows(y=y, times=times, covariates=covariates)
     if rate is not None and times is not None:
@@ -95,7 +97,7 @@ def read_record(y: Any, rate: float | None, times: Any, band: Any, covariates: A
     rounding = (
         float(precision) ** 2 * np.maximum(squared_norms(signals), 1) + _PRECISION**2 * fitted
     )
-    return Record(
+    return SampledRecord(
         sampling,
         signals,
         scales,

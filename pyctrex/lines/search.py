@@ -5,29 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.numerics import ComplexArray, FloatArray, spaced, squared
-from pyctrex.lines.fitting import Fit, Model
+from pyctrex.lines.fitting import LineFit, LineModel
 from pyctrex.lines.peaks import next_peaks
 from pyctrex.lines.spectrum import Spectrum
-from pyctrex.lines.verdict import Settings, Verdict, judge
+from pyctrex.lines.verdict import SearchSettings, Verdict, judge
 
 # Poles move until a step gains less than this share of a cell's noise, or for so many steps.
 _ROUGH, _FINE = (0.3, 8), (0.01, 25)
 _BURST, _BURST_SAMPLES = 5**2, 4  # five standard deviations, in one of the last few samples
 
 
-class Found(NamedTuple):
+class FoundLines(NamedTuple):
     """The end of a search."""
 
-    fit: Fit
+    fit: LineFit
     spectrum: Spectrum  # of the fit before its last, small move
     verdict: Verdict
     limit: int | None  # the number of poles at which the search ended early
     periodogram: FloatArray  # of the model's own channels, before any line was taken
 
 
-def search(model: Model, settings: Settings) -> Found:
+def search(model: LineModel, settings: SearchSettings) -> FoundLines:
     """Return the fit whose lines the vote selects."""
-    empty = Fit(model, np.empty(0, complex), np.eye(len(model.signals)))
+    empty = LineFit(model, np.empty(0, complex), np.eye(len(model.signals)))
     spectrum = Spectrum(empty, settings.white, settings.rounding)
     periodogram = spectrum.powers[0]
     spectrum, limit = _grow(spectrum, settings)
@@ -35,14 +35,14 @@ def search(model: Model, settings: Settings) -> Found:
         fit, verdict = spectrum.fit, judge(spectrum, settings)
         kept = ~verdict.needless
         if not kept.all():
-            fit = Fit(fit.model, fit.poles[kept], spectrum.better_mixing())
+            fit = LineFit(fit.model, fit.poles[kept], spectrum.better_mixing())
         fit = fit.refined(_FINE[0] * verdict.noise.min(axis=0)[kept], _FINE[1])
         if kept.all():
-            return Found(fit, spectrum, verdict, limit, periodogram)
+            return FoundLines(fit, spectrum, verdict, limit, periodogram)
         spectrum = spectrum.of(fit)
 
 
-def _grow(spectrum: Spectrum, settings: Settings) -> tuple[Spectrum, int | None]:
+def _grow(spectrum: Spectrum, settings: SearchSettings) -> tuple[Spectrum, int | None]:
     """Add peaks round by round until none is left, or a limit is reached, which is returned."""
     model = spectrum.fit.model
     # Half of the samples' degrees of freedom stay with the noise.
@@ -54,15 +54,15 @@ def _grow(spectrum: Spectrum, settings: Settings) -> tuple[Spectrum, int | None]
         fit = spectrum.fit
         if model.damped and (end := _before_burst(spectrum)) < len(model.sampling.times):
             model = model.until(end)
-            fit = Fit(model, fit.poles, fit.mixing).refined(_ROUGH[0] * floors, _ROUGH[1])
+            fit = LineFit(model, fit.poles, fit.mixing).refined(_ROUGH[0] * floors, _ROUGH[1])
             spectrum = spectrum.of(fit)
         if len(model.signals) > 1:
-            spectrum = spectrum.of(fit := Fit(model, fit.poles, spectrum.better_mixing()))
+            spectrum = spectrum.of(fit := LineFit(model, fit.poles, spectrum.better_mixing()))
         peaks, under = next_peaks(spectrum, settings.level(len(fit.poles)), settings.band, tried)
         if not peaks.size or (room := most - len(fit.poles)) <= 0:
             return spectrum, most if peaks.size else None
         tried = np.append(tried, peaks[:room])
-        fit = Fit(model, np.append(fit.poles, peaks[:room]), fit.mixing)
+        fit = LineFit(model, np.append(fit.poles, peaks[:room]), fit.mixing)
         floors = np.minimum(np.append(floors, under[:room]), _typical(spectrum))
         spectrum = spectrum.of(fit.refined(_ROUGH[0] * floors, _ROUGH[1]))
         # Taking a strong line uncovers a lower floor, against which its pole is not yet in place.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared
-from pyctrex.lines.fitting import BROAD, Fit, Model, frequencies, widths
+from pyctrex.lines.fitting import BROAD, LineFit, LineModel, frequencies, widths
 from pyctrex.lines.floor import SMOOTH, Floor, block_size, cell_weights, rough_floor
 
 # The surroundings of a line are read at these multiples of its width.
@@ -18,13 +18,13 @@ _RING_WORTH = len(_RING) * np.log(2) ** 2
 MISFIT = 1e-3
 
 
-def ladder(model: Model) -> FloatArray:
+def ladder(model: LineModel) -> FloatArray:
     """Return the decays that are scanned. A mode between two of them keeps 93% of its energy."""
     steps = int(np.log(model.most_decay) / np.log(3)) if model.damped else 0
     return np.append(0, 3.0 ** np.arange(1, steps + 1))
 
 
-def chances(model: Model, surprise: FloatArray, channels: FloatArray | int) -> FloatArray:
+def chances(model: LineModel, surprise: FloatArray, channels: FloatArray | int) -> FloatArray:
     """Return how many peaks of noise in one cell are expected to be as high as these.
 
     `surprise` is a sum of unit exponentials, one for each channel. A peak may lie anywhere in its
@@ -48,7 +48,7 @@ class Spectrum:
         The least density that is not put down to rounding.
     """
 
-    def __init__(self, fit: Fit, white: bool, rounding: FloatArray) -> None:
+    def __init__(self, fit: LineFit, white: bool, rounding: FloatArray) -> None:
         self.fit, self._white, self.sampling = fit, white, fit.model.sampling
         self._rounding = rounding
         self.rounding = squared(fit.mixing) @ rounding[:, None]
@@ -62,7 +62,7 @@ class Spectrum:
         self.cells = self.sampling.cells(self.powers[0]) + self.rounding
         self.weights = cell_weights(fit)
 
-    def of(self, fit: Fit) -> "Spectrum":
+    def of(self, fit: LineFit) -> "Spectrum":
         """Return the spectrum that another fit of the same recording leaves."""
         return Spectrum(fit, self._white, self._rounding)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.numerics import BoolArray, FloatArray, IntArray, squared
-from pyctrex.lines.fitting import BROAD, Fit, frequencies, widths
+from pyctrex.lines.fitting import BROAD, LineFit, frequencies, widths
 from pyctrex.lines.groups import CORE, group, overlaps
 from pyctrex.lines.spectrum import Spectrum
 from pyctrex.selector.rank_votes import count_selected
@@ -18,7 +18,7 @@ _MOST_LEVEL = 0.015
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     """What a search is told. `band` is in cycles over the record."""
 
     target: float
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
     needless: BoolArray  # (K,) to be dropped before the next verdict
 
 
-def judge(spectrum: Spectrum, settings: Settings) -> Verdict:
+def judge(spectrum: Spectrum, settings: SearchSettings) -> Verdict:
     """Return the verdict on the fit that left this spectrum."""
     fit, sampling = spectrum.fit, spectrum.sampling
     if not len(fit.poles):
@@ -84,7 +84,7 @@ def judge(spectrum: Spectrum, settings: Settings) -> Verdict:
     return Verdict(noise, labels, leads, selected, background, needless)
 
 
-def _vote(p: FloatArray, settings: Settings) -> BoolArray:
+def _vote(p: FloatArray, settings: SearchSettings) -> BoolArray:
     """Mark the p-values that CT-Rex's calibrated vote selects."""
     order, rng = np.argsort(p, kind="stable"), np.random.default_rng(settings.seed)
     [count] = count_selected(
@@ -93,7 +93,9 @@ def _vote(p: FloatArray, settings: Settings) -> BoolArray:
     return np.asarray(np.argsort(order) < count)
 
 
-def _is_background(fit: Fit, noise: FloatArray, members: BoolArray, leads: IntArray) -> BoolArray:
+def _is_background(
+    fit: LineFit, noise: FloatArray, members: BoolArray, leads: IntArray
+) -> BoolArray:
     """Mark the groups that are no lines: trends, transients, edges, and blurs of broad modes."""
     model, sampling, spans = fit.model, fit.model.sampling, widths(fit.poles)
     background = sampling.real & (2 * frequencies(fit.poles) < spans)
@@ -110,7 +112,7 @@ def _is_background(fit: Fit, noise: FloatArray, members: BoolArray, leads: IntAr
     return np.asarray(background[leads] | (broad[leads] & vague))
 
 
-def _is_vague(fit: Fit, noise: FloatArray, members: BoolArray) -> BoolArray:
+def _is_vague(fit: LineFit, noise: FloatArray, members: BoolArray) -> BoolArray:
     """Mark the sets of poles whose summed amplitude is within three standard errors of zero."""
     amplitudes = members @ fit.mixed.T
     slopes = fit.mixing @ (members @ fit.amplitude_slopes()).transpose(1, 0, 2)
@@ -119,7 +121,7 @@ def _is_vague(fit: Fit, noise: FloatArray, members: BoolArray) -> BoolArray:
     return np.asarray(squared(amplitudes).sum(axis=1) ** 2 < 3**2 * variances)
 
 
-def _rivals(fit: Fit) -> BoolArray:
+def _rivals(fit: LineFit) -> BoolArray:
     """Mark the pairs of poles whose amplitudes share a tenth of their variance."""
     count, scales = len(fit.poles), np.sqrt(fit.inverse.diagonal())
     squares = (fit.inverse / scales / scales[:, None]) ** 2

@@ -17,7 +17,7 @@ from pyctrex.problem.regression import Preparation
 from pyctrex.problem.rows import RowArguments, Rows
 from pyctrex.problem.selection import selection_fields, spread
 from pyctrex.problem.survival import Surv
-from pyctrex.signals.design import Design, check_column_groups
+from pyctrex.signals.design import VariableDesign, check_column_groups
 from pyctrex.signals.discoveries import Findings
 from pyctrex.signals.effects import Effects, check_min_effect
 from pyctrex.signals.posterior import Posterior, sample
@@ -143,9 +143,9 @@ def find_signals(
         labels = check_column_groups(column_groups, names, count)
     least = check_min_effect(min_effect, count, response)
 
-    def open_design(rows: Rows) -> Design:
+    def open_design(rows: Rows) -> VariableDesign:
         problems = open_response(source._replace(rows=rows), response, options, unit_sd=True)
-        return Design(problems, labels)
+        return VariableDesign(problems, labels)
 
     with one_thread(math.prod(source.storage.shape)):
         design, posterior = open_design(source.rows), None
@@ -157,7 +157,7 @@ def find_signals(
                 "near the number of signals that you expect."
             )
 
-        def run(design: Design, sweeps: int | None) -> Posterior:
+        def run(design: VariableDesign, sweeps: int | None) -> Posterior:
             effects = None if least is None else Effects(design, least)
             return sample(design, tFDR, sweeps, rng, verbose, effects)
 
@@ -175,8 +175,8 @@ def find_signals(
 
 
 def _whiten_groups(
-    posterior: Posterior, open_design: Callable[[Rows], Design], center: bool
-) -> Design:
+    posterior: Posterior, open_design: Callable[[Rows], VariableDesign], center: bool
+) -> VariableDesign:
     """Return the design without the correlation within groups that a run's residuals show."""
     design, _, found = posterior
     correlation = group_correlation(design, found.sure, center)
@@ -186,7 +186,7 @@ def _whiten_groups(
         return open_design(replace(design.problem.rows, correlation=correlation))
 
 
-def conclude(design: Design, posterior: Posterior | None, target: float) -> SignalsResult:
+def conclude(design: VariableDesign, posterior: Posterior | None, target: float) -> SignalsResult:
     """Return the result, in the user's own columns."""
     nothing = np.empty(0, np.intp)
     found = Findings(np.zeros(design.count), nothing, [], np.empty(0), nothing, [], 0, 0)

@@ -8,10 +8,10 @@ from scipy.linalg import blas
 from scipy.special import gammaln
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared
-from pyctrex.signals.design import Design, totals
+from pyctrex.signals.design import VariableDesign, totals
 from pyctrex.signals.effects import Effects
 from pyctrex.signals.reference import LARGE, SCALES, WIDEST, draw_slabs
-from pyctrex.signals.subset import EMPTY, Fit, Model, Shortlist
+from pyctrex.signals.subset import EMPTY, Shortlist, SlotModel, SubsetFit
 
 DRAWS = 16  # outcomes recorded of each redraw; with more, the chain's own noise is what remains
 _SPARE = 4  # empty slots beside the largest model so far, and a quarter of its size
@@ -59,7 +59,7 @@ class Chain:
         The number of independent rows that the evidence amounts to.
     """
 
-    def __init__(self, design: Design, rng: np.random.Generator) -> None:
+    def __init__(self, design: VariableDesign, rng: np.random.Generator) -> None:
         self._design, self._rng, self.dof = design, rng, float(design.dof)
         self.slots: IntArray = np.empty(0, np.intp)
         self.slabs: FloatArray = np.empty(0)
@@ -81,7 +81,7 @@ class Chain:
         """Give up the empty slots, which a start may leave too many of."""
         self.slots, self.slabs = self.active, self.slabs[self.slots != EMPTY]
 
-    def _measure(self, fit: Fit) -> float:
+    def _measure(self, fit: SubsetFit) -> float:
         """Take over a model's `gains` and `height`, and return its log posterior."""
         design = self._design
         odds = np.array([design.log_odds(size) for size in range(len(fit.sizes))])
@@ -128,7 +128,7 @@ class Chain:
         slabs = draw_slabs(self.scale, count, self._rng)
         slabs[filled] = self.slabs[self.slots != EMPTY]
         held = np.where(filled, shortlist.ids.searchsorted(first), EMPTY)
-        model, priors = Model(shortlist, held, slabs), shortlist.log_weights.copy()
+        model, priors = SlotModel(shortlist, held, slabs), shortlist.log_weights.copy()
         priors[held[filled]] = -np.inf
         # Any empty slot could hold a new variable, so they share its prior odds.
         vacancies = [math.log(count - k) - design.log_odds(k) for k in range(count)]
@@ -167,7 +167,7 @@ class Chain:
             large = effects.large(large, white @ np.linalg.inv(whitener))
         return Sweeps(first, ids.astype(np.int32)[draws], self.active, large)
 
-    def _draw_coefficients(self, fit: Fit) -> tuple[Array, Array]:
+    def _draw_coefficients(self, fit: SubsetFit) -> tuple[Array, Array]:
         """Draw Σ and then B. Return B A and A, which gives the noise a variance of 1."""
         (k, r), kappa, rng = fit.coefficients.shape, self._design.kappa, self._rng
         gaussians = rng.standard_normal((r + k, r))
@@ -181,7 +181,7 @@ class Chain:
         white = fit.coefficients @ factor + fit.root.conj().T @ turned
         return white, fit.noise_root.conj().T @ factor
 
-    def _draw_slabs(self, fit: Fit, white: Array) -> FloatArray:
+    def _draw_slabs(self, fit: SubsetFit, white: Array) -> FloatArray:
         """Draw the scale given the coefficients, and then the slabs."""
         rng, shapes, half = self._rng, self._design.kappa * fit.counts, SCALES[-1] / 2
         effects = shapes / np.sqrt(fit.counts) * totals(squared(white).sum(axis=1), fit.sizes)

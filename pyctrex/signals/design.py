@@ -46,7 +46,7 @@ def check_column_groups(column_groups: Any, names: Sequence[str], count: int) ->
     return [label.item() if isinstance(label, np.generic) else label for label in labels]
 
 
-class Design:
+class VariableDesign:
     """Responses, and variables that are each a column or a group of them.
 
     Parameters

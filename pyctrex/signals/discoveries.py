@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyctrex._utils.numerics import Array, BoolArray, FloatArray, IntArray, squared
-from pyctrex.signals.design import Design, totals
+from pyctrex.signals.design import VariableDesign, totals
 from pyctrex.signals.draws import Draws
 from pyctrex.signals.outliers import discounts
 
@@ -26,7 +26,7 @@ _BACKGROUND = 0.005
 
 
 class Findings(NamedTuple):
-    """What is reported. Variables are named as in `Design`.
+    """What is reported. Variables are named as in `VariableDesign`.
 
     Attributes
     ----------
@@ -70,7 +70,7 @@ def affordable(probabilities: FloatArray, target: float) -> BoolArray:
     return np.take_along_axis(fits & (errors < min(_DOUBT * target, 0.5)), order.argsort(), -1)
 
 
-def find(design: Design, draws: Draws, target: float, only_large: bool = False) -> Findings:
+def find(design: VariableDesign, draws: Draws, target: float, only_large: bool = False) -> Findings:
     """Return the findings of all batches together, and compare them with those of each."""
     estimates = draws.probability()
     sets, chances = _candidates(design, draws, estimates, target)
@@ -109,7 +109,7 @@ def find(design: Design, draws: Draws, target: float, only_large: bool = False) 
 
 
 def _candidates(
-    design: Design, draws: Draws, estimates: FloatArray, target: float
+    design: VariableDesign, draws: Draws, estimates: FloatArray, target: float
 ) -> tuple[list[tuple[IntArray, IntArray]], FloatArray]:
     """Return disjoint sets, each with its lead's duplicates, and their probabilities."""
     ids, probability = draws.ids, estimates[0]
@@ -143,7 +143,7 @@ def _candidates(
     return sets, np.hstack(chances)
 
 
-def _likeness(design: Design, leads: IntArray, ids: IntArray) -> Array:
+def _likeness(design: VariableDesign, leads: IntArray, ids: IntArray) -> Array:
     """Return the squared correlations of some variables with others.
 
     For groups it is the mean share of the smaller one's directions that the larger explains.
@@ -158,7 +158,7 @@ def _likeness(design: Design, leads: IntArray, ids: IntArray) -> Array:
     return np.asarray(totals(totals(squares, others).T, sizes).T / np.minimum.outer(sizes, others))
 
 
-def _duplicates(design: Design, lead: int) -> IntArray:
+def _duplicates(design: VariableDesign, lead: int) -> IntArray:
     """Return a variable and all its duplicates, whether or not the sampler met them."""
     own, sizes = np.array([lead]), design.sizes
     products = design.products(design.gather(design.directions(own)[:1]))[0]

@@ -7,7 +7,7 @@ import numpy as np
 from pyctrex._utils.inputs import as_numeric
 from pyctrex._utils.numerics import Array, FloatArray, IntArray
 from pyctrex.problem.responses import Response
-from pyctrex.signals.design import Design
+from pyctrex.signals.design import VariableDesign
 
 
 def check_min_effect(min_effect: Any, count: int, response: Response) -> FloatArray | None:
@@ -35,7 +35,7 @@ class Effects:
     interest if one of its columns has, on one of the responses.
     """
 
-    def __init__(self, design: Design, least: FloatArray) -> None:
+    def __init__(self, design: VariableDesign, least: FloatArray) -> None:
         self._design, self._least = design, least
         responses = np.array([problem.y * problem.y_scale for problem in design.problems])
         self._loadings = design.y.conj() @ responses.T

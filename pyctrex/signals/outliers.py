@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared, squared_norms, unit_rows
-from pyctrex.signals.design import Design
+from pyctrex.signals.design import VariableDesign
 from pyctrex.signals.reference import SCALES
 from pyctrex.signals.residuals import span
 
@@ -21,7 +21,7 @@ _HARMLESS = 0.2  # a change of the log likelihood ratio there that is not worth 
 _RIDGE = 1e-9  # in case the leads are linearly dependent
 
 
-def discounts(design: Design, leads: IntArray) -> FloatArray:
+def discounts(design: VariableDesign, leads: IntArray) -> FloatArray:
     """Return the factor, from 0 to 1, on the probability of each of a model's variables."""
     factors, kappa, y = np.ones(len(leads)), design.kappa, design.lift(design.y)
     rows, r, n = design.lift(design.gather(design.directions(leads))), *y.shape

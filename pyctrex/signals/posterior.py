@@ -10,7 +10,7 @@ from pyctrex._utils.numerics import FloatArray
 from pyctrex._utils.progress import progress_bar
 from pyctrex._utils.workers import one_thread
 from pyctrex.signals.chain import Chain, Sweeps
-from pyctrex.signals.design import Design
+from pyctrex.signals.design import VariableDesign
 from pyctrex.signals.discoveries import Findings, find
 from pyctrex.signals.draws import Draws
 from pyctrex.signals.effects import Effects
@@ -31,13 +31,13 @@ _FAR = 10.0  # a difference in log posterior that is more than a small model's u
 class Posterior(NamedTuple):
     """The record of all chains, and the findings from it."""
 
-    design: Design
+    design: VariableDesign
     draws: Draws
     findings: Findings
 
 
 def sample(
-    design: Design,
+    design: VariableDesign,
     target: float,
     sweeps: int | None,
     rng: np.random.Generator,
@@ -104,7 +104,7 @@ def _rescue(chains: list[Chain], heights: FloatArray) -> bool:
     return len(stuck) > 0
 
 
-def _start(design: Design, lister: Shortlister, rng: np.random.Generator) -> list[Chain]:
+def _start(design: VariableDesign, lister: Shortlister, rng: np.random.Generator) -> list[Chain]:
     """Return chains that have stopped rising, from starts that are as different as can be.
 
     One grows from the empty model, one is thinned out from the full model, and the third is too,

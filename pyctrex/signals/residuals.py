@@ -6,7 +6,7 @@ import numpy as np
 
 from pyctrex._engine.predictors.whitener import group_matrix
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, squared, squared_norms, unit_rows
-from pyctrex.signals.design import Design
+from pyctrex.signals.design import VariableDesign
 
 _SAMPLE, _MIN_SAMPLE, _SAMPLE_NUMBERS = 96, 12, 2**18  # columns, and their numbers in all
 _HARMLESS = 1.1  # an inflation that is not worth correcting
@@ -17,7 +17,7 @@ _VARIANCE_RATIOS = np.append(0, np.geomspace(1e-3, 1e4, 36))  # between groups, 
 class Residuals:
     """Measures how much the residuals inflate the products of null columns with them."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: VariableDesign) -> None:
         self._design, problem = design, design.problem
         n = len(problem.rows.kept)
         size = min(max(_SAMPLE_NUMBERS // n, _MIN_SAMPLE), _SAMPLE)
@@ -93,7 +93,7 @@ def span(rows: Array) -> Array:
     return np.asarray((vectors[:, kept] / np.sqrt(powers[kept])).conj().T @ rows)
 
 
-def group_correlation(design: Design, active: IntArray, center: bool) -> float:
+def group_correlation(design: VariableDesign, active: IntArray, center: bool) -> float:
     """Estimate the correlation of the noise within groups, by restricted maximum likelihood.
 
     Of the values within one standard error the largest is taken, since too small a one lets the

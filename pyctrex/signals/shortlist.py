@@ -8,8 +8,8 @@ import numpy as np
 
 from pyctrex._utils.numerics import Array, FloatArray, IntArray, spans, squared
 from pyctrex.signals.chain import Chain
-from pyctrex.signals.design import Design, totals
-from pyctrex.signals.subset import EMPTY, Fit, Shortlist
+from pyctrex.signals.design import VariableDesign, totals
+from pyctrex.signals.subset import EMPTY, Shortlist, SubsetFit
 
 # A redraw among this many variables takes about as long as the calls to NumPy that make it.
 _LENGTH = 256
@@ -22,7 +22,7 @@ _ROUNDING = 1e-6  # of a single-precision pass
 class Shortlister:
     """Draws shortlists from the variables of a design. If these are few, each list has them all."""
 
-    def __init__(self, design: Design, rng: np.random.Generator) -> None:
+    def __init__(self, design: VariableDesign, rng: np.random.Generator) -> None:
         self._design, self._rng = design, rng
         self._promise = np.zeros(design.count)
         self._whole: Shortlist | None = None
@@ -62,7 +62,9 @@ class Shortlister:
             own = directions.searchsorted(design.directions(chain.active[core]))
             both = np.append(own, np.arange(len(directions), len(rows)))
             slabs = chain.slabs[chain.slots != EMPTY][core]
-            fits.append(Fit(gram[both[:, None], both], design.sizes[chain.active[core]], slabs))
+            fits.append(
+                SubsetFit(gram[both[:, None], both], design.sizes[chain.active[core]], slabs)
+            )
             places.append(own)
         residuals = [
             fit.noise_root.conj() @ design.y - fit.coefficients.T @ rows[own]
@@ -77,7 +79,12 @@ class Shortlister:
 
 
 def _chances(
-    design: Design, chain: Chain, fit: Fit, products: Array, own: IntArray, inner: Array
+    design: VariableDesign,
+    chain: Chain,
+    fit: SubsetFit,
+    products: Array,
+    own: IntArray,
+    inner: Array,
 ) -> FloatArray:
     """Return each variable's chances, summed over a redraw of each slot and of an empty one.
 

@@ -24,7 +24,7 @@ def inverse_root(matrix: Array) -> Array:
     return np.asarray(invert(factor, lower=1, overwrite_c=1)[0])
 
 
-class Fit:
+class SubsetFit:
     """The fit of some variables, from the products among their directions and the responses.
 
     Attributes
@@ -91,10 +91,10 @@ class Shortlist:
         """Return the rows of `gram` that belong to some places on the list."""
         return ranges(self.starts[places], self.sizes[places])
 
-    def fit(self, places: IntArray, slabs: FloatArray) -> Fit:
+    def fit(self, places: IntArray, slabs: FloatArray) -> SubsetFit:
         """Return the fit of the variables at some places."""
         rows = np.append(self.directions(places), np.arange(self.width, len(self.gram)))
-        return Fit(self.gram[rows[:, None], rows], self.sizes[places], slabs)
+        return SubsetFit(self.gram[rows[:, None], rows], self.sizes[places], slabs)
 
 
 # The parts that are needed of a shortlist's `gram` once a model is regressed out: its diagonal, the
@@ -102,7 +102,7 @@ class Shortlist:
 Left = tuple[FloatArray, Array, list[Array]]
 
 
-class Model:
+class SlotModel:
     """Slots that are empty or hold a variable, in the form that makes a change cheap to weigh.
 
     ``held`` has each slot's place on the shortlist, or `EMPTY`. The model keeps the table

@@ -43,7 +43,8 @@ def real_packages(r_with):
 @pytest.mark.parametrize("case", random_cases(18, seed=0), ids=case_label)
 def test_one_random_configuration_of_each_kind(case, r_with):
     """``python -m r_compat check --random N`` runs as many as one likes."""
-    r_with(PACKAGE_OF[case["call"]])
+    package = PACKAGE_OF[case["call"]]
+    r_with(package, *["dynamicTreeCut", "cmvnorm"] * (package == "CTrex" and "GVS" in str(case)))
     small = {"K": 3, "max_num_dummies": 1}
     options = {name: small.get(name, value) for name, value in case["options"].items()}
     report = check_case({**case, "options": options, "data": case["data"] | {"n": 20}}, live=True)

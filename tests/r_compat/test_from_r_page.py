@@ -37,7 +37,7 @@ def test_python_prints_r_s_numbers(capsys):
 
 
 def test_the_output_shown_is_r_s(r_with):
-    r = r_with("TRexSelector", "CTrex")
+    r = r_with("TRexSelector", "CTrex", "dynamicTreeCut", "cmvnorm")
     code = """
         scope <- new.env()
         lapply(blocks, function(block) capture.output(suppressMessages(

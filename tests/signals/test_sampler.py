@@ -81,7 +81,7 @@ def test_slabs_are_drawn_as_by_the_plain_sampler(is_complex):
     y = units @ [100, 7, 7, 2, 1.5, 0, 23**0.5]
     plain = reference.sample_models(units.T[:6], y, 3000, rng)[100:].mean(axis=0)
     result = px.find_signals(units[:, :6], y, seed=1, sweeps=1200)
-    assert 0.2 < plain[4] < 0.8
+    assert 0.2 < plain[3] < 0.8
     np.testing.assert_allclose(result.probability, plain, atol=0.07)
 
 
