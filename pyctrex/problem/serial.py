@@ -3,13 +3,15 @@
 So the two take turns: whiten, fit a few columns, and fit an autoregression to what they leave. The
 turns start once from a first-order filter, which keeps the tones in y for the columns to explain,
 and once from a filter for all of y, which keeps a narrow band of noise from passing for signals.
-The start that ends with the higher penalised likelihood wins. Its columns may still hold a band of
-noise, which the filter then never sees. So those are handed back to it, and the turns go on.
+The columns of a fit may still hold a band of noise, which the filter then never sees. So those are
+handed back to it, and the turns go on. The start that ends with the higher penalised likelihood
+wins.
 
 The fit's coefficients are shrunk by the size at which null columns begin to enter. A column that
-only just enters then takes nothing out of the spectrum, and so cannot confirm itself. For a LARS
-path the strong ones are shrunk too, as they are on it: that path's residual, not the pure noise,
-must be white for a white dummy to stand for a null column.
+only just enters then takes nothing out of the spectrum, and so cannot confirm itself, and a strong
+one leaves no hole there. That also suits a LARS path: its residual, not the pure noise, must be
+white for a white dummy to stand for a null column. For other selectors a last turn takes the strong
+columns off in full.
 """
 
 from typing import NamedTuple
@@ -81,8 +83,11 @@ class NoiseEstimator:
         starts = [self._with_offsets(first, y), self._from_series(y)]
         if len(starts[1].reflections) <= 1:
             del starts[0]
-        ends = [self._take_turns(whitener, fit) for whitener in starts]
-        whitener, fit = self._hand_back(*max(ends, key=lambda end: end[1].score))
+        ends = [self._hand_back(*self._take_turns(whitener, fit)) for whitener in starts]
+        whitener, fit = max(ends, key=lambda end: end[1].score)
+        if fit.level and not self._shrinks:
+            fit = self._fit(whitener, fit, shrinks=False)
+            whitener = self._from_series(fit.residual + fit.shrinkage)
         return whitener, fit.residual
 
     def _hand_back(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
@@ -112,7 +117,7 @@ class NoiseEstimator:
 
     def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
         for _ in range(_TURNS):
-            fit, before = self._fit(whitener, fit), fit
+            fit, before = self._fit(whitener, fit, shrinks=True), fit
             if not fit.level:  # an exact fit leaves no noise to remove
                 return Whitener(self._groups, np.empty(0)), fit._replace(score=np.inf)
             whitener = self._from_series(fit.residual + fit.shrinkage)
@@ -129,7 +134,7 @@ class NoiseEstimator:
         for _ in range(3):
             reflections = fit_autoregression(series, takes, self._complex)
             whitener = self._with_offsets(reflections, fit.residual)
-            fit = self._fit(whitener, fit)
+            fit = self._fit(whitener, fit, self._shrinks)
             if not fit.level:
                 break
             level = np.sqrt(squared(Whitener(takes, reflections).apply(noise[None])).mean())
@@ -174,8 +179,11 @@ class NoiseEstimator:
             np.concatenate([fit.active, *(best(usable, s, count).ids for s in scores)])
         )
 
-    def _fit(self, whitener: Whitener, before: _Fit) -> _Fit:
-        """Fit the covariates and a few columns by generalised least squares."""
+    def _fit(self, whitener: Whitener, before: _Fit, shrinks: bool) -> _Fit:
+        """Fit the covariates and a few columns by generalised least squares.
+
+        Without ``shrinks``, only the columns below twice the size of entry are shrunk.
+        """
         ids, fixed, p = self._candidates(whitener, before), self._map.basis, len(self._usable)
         given = np.vstack([self._map.lift(self._columns.gather(ids)), self._y])
         white, (basis, triangle) = whitener.apply(given), np.linalg.qr(whitener.apply(fixed).T)
@@ -190,7 +198,7 @@ class NoiseEstimator:
         weights = np.linalg.lstsq(units[own[:-1]].T, units[-1])[0]
         spread = float(np.sqrt(squared_norms(path.residuals[size]) / (dimension - size)))
         sizes, entry = np.abs(weights), spread * np.sqrt(np.log(p) / self._kappa)
-        cuts = np.sign(weights) * np.clip(entry if self._shrinks else 2 * entry - sizes, 0, sizes)
+        cuts = np.sign(weights) * np.clip(entry if shrinks else 2 * entry - sizes, 0, sizes)
         # Each lag pays Schwarz's price, or all it gains, lest it win by imitating the columns.
         gains = -self._kappa * dimension * np.log1p(-squared(whitener.reflections))
         price = np.minimum(gains, (1 + self._complex) * np.log(dimension) / 2).sum()
