@@ -10,8 +10,8 @@ wins.
 The fit's coefficients are shrunk by the size at which null columns begin to enter. A column that
 only just enters then takes nothing out of the spectrum, and so cannot confirm itself, and a strong
 one leaves no hole there. That also suits a LARS path: its residual, not the pure noise, must be
-white for a white dummy to stand for a null column. For other selectors a last turn takes the strong
-columns off in full.
+white for a white dummy to stand for a null column. For other selectors the last turns take the
+strong columns off in full.
 """
 
 from typing import NamedTuple
@@ -86,8 +86,7 @@ class NoiseEstimator:
         ends = [self._hand_back(*self._take_turns(whitener, fit)) for whitener in starts]
         whitener, fit = max(ends, key=lambda end: end[1].score)
         if fit.level and not self._shrinks:
-            fit = self._fit(whitener, fit, shrinks=False)
-            whitener = self._from_series(fit.residual + fit.shrinkage)
+            whitener, fit = self._take_turns(whitener, fit, shrinks=False)
         return whitener, fit.residual
 
     def _hand_back(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
@@ -108,16 +107,19 @@ class NoiseEstimator:
                 break
             choices = [band, band & (energies < energies[band].max())]
             starts = [self._from_series(fit.residual + c @ fit.terms) for c in choices if c.any()]
-            ends = [self._take_turns(start, fit._replace(score=-np.inf)) for start in starts]
+            ends = [self._take_turns(start, fit) for start in starts]
             end = max(ends, key=lambda end: merit(end[1]))
             if merit(end[1]) < merit(fit) + 1 or len(end[1].active) >= len(fit.active):
                 break
             whitener, fit = end
         return whitener, fit
 
-    def _take_turns(self, whitener: Whitener, fit: _Fit) -> tuple[Whitener, _Fit]:
+    def _take_turns(
+        self, whitener: Whitener, fit: _Fit, shrinks: bool = True
+    ) -> tuple[Whitener, _Fit]:
+        fit = fit._replace(score=-np.inf)
         for _ in range(_TURNS):
-            fit, before = self._fit(whitener, fit, shrinks=True), fit
+            fit, before = self._fit(whitener, fit, shrinks), fit
             if not fit.level:  # an exact fit leaves no noise to remove
                 return Whitener(self._groups, np.empty(0)), fit._replace(score=np.inf)
             whitener = self._from_series(fit.residual + fit.shrinkage)

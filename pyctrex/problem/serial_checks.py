@@ -12,7 +12,7 @@ from pyctrex.problem.serial import NoiseEstimator
 
 _HARMFUL = 1.15  # a variance this many times too large makes a z-score of 4 three times as likely
 _ERRORS = 3.0  # standard errors by which an inflation must be above 1
-_SOAKING = 1 / 12  # of the rows; fewer selected columns leave serial noise visible in the residual
+_SOAKING = 6  # fewer selected columns leave serial noise visible in the residual
 _TYPICAL = 15  # columns whose median stands for the null ones
 _STRETCHES = 16  # of time, within which the noise may be correlated in any way
 
@@ -63,7 +63,7 @@ def serial_inflation(problem: Problem, residual: Array, suspects: IntArray) -> f
         return np.asarray(vectors - vectors @ means @ means.T)
 
     y = row_map.lift(problem.y[None])[0]
-    many = len(suspects) >= min(n * _SOAKING, _TYPICAL)
+    many = len(suspects) >= _SOAKING
     if not (is_serial(own(residual), groups) or (many and is_serial(own(y), groups))):
         return 1.0
     # The selection may have soaked up the noise, or left signals out, so fit both afresh.

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -10,7 +11,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 import pyctrex as px
-from benchmarks.serial_scenes import AR2, NARROW, SCENES, Scene, ar1, fourier, seasonal, white
+from benchmarks.serial_scenes import (
+    AR2,
+    NARROW,
+    SCENES,
+    Scene,
+    ar1,
+    fourier,
+    seasonal,
+    walks,
+    white,
+)
 from pyctrex._engine.predictors.whitener import Whitener
 from pyctrex.problem.autoregression import burg, fit_autoregression
 from pyctrex.problem.opening import open_problem
@@ -89,9 +100,10 @@ def test_the_warning_names_a_remedy_that_works(name, select):
     assert power > 0.6
 
 
-def test_a_band_of_noise_does_not_pass_for_tones_beside_strong_ones():
-    """If the pilot fit keeps the band's columns, the FDR is 0.24."""
-    fdr, power = rates(Scene(256, 255, fourier, NARROW, 5, 1, True).draw, 20)
+@pytest.mark.parametrize("select", [px.ctrex, partial(px.find_signals, sweeps=24)])
+def test_a_band_of_noise_does_not_pass_for_tones_beside_strong_ones(select):
+    """If the pilot fit keeps the band's columns, the FDR is 0.24, and 0.55 for find_signals."""
+    fdr, power = rates(SCENES["strong tones in narrow-band noise"].draw, 16, select)
     assert fdr < 0.1
     assert power > 0.85
 
@@ -119,6 +131,18 @@ def test_white_noise_or_white_columns_draw_no_warning(is_complex):
         X, y, _ = Scene(200, 60, columns, noise, 3, 0.5, is_complex).draw(rng)
         alarms += any("serial" in note for note in px.screen_trex(X, y, K=4, seed=1).notes)
     assert alarms <= 1
+
+
+def test_a_selection_that_soaks_up_the_noise_is_told_from_one_that_is_right():
+    """Both leave a white residual of a smooth y."""
+
+    def alarms(scene):
+        draws = [scene.draw(np.random.default_rng(seed))[:2] for seed in range(20)]
+        results = [px.find_signals(X, y, seed=1, sweeps=12) for X, y in draws]
+        return sum(any("noise='serial'" in note for note in each.notes) for each in results)
+
+    assert alarms(SCENES["100 rows"]) >= 19
+    assert alarms(Scene(300, 60, walks, white, 8, 1)) <= 1
 
 
 def test_dropped_rows_are_gaps_in_time():
@@ -240,10 +264,10 @@ def test_the_satellites_in_a_millisecond_of_gps(data_dir):
         np.r_[gps.delays, rng.uniform(0, 1023, 600)],
         np.r_[gps.dopplers, rng.uniform(-5000, 5000, 600)],
     )
-    results = px.trex_many(X, gps.y.reshape(10, -1)[:3].T, 0.1, noise="serial", seed=1)
+    results = px.trex_many(X, gps.y.reshape(10, -1).T, 0.1, noise="serial", seed=1)
     selected = np.concatenate([result.selected for result in results])
-    assert np.sum(selected < 7) >= 18
-    assert np.sum(selected >= 7) <= 2
+    assert np.sum(selected < 7) >= 60
+    assert np.mean(selected >= 7) <= 0.1
 
 
 @pytest.mark.parametrize(
