@@ -10,13 +10,14 @@ from pyctrex._utils.inputs import MatrixLike, VectorLike, warn
 from pyctrex._utils.numerics import FloatArray, spaced, squared, unit_rows
 from pyctrex._utils.seeds import Seed, as_generator
 from pyctrex._utils.workers import one_thread
-from pyctrex.lines.diagnosis import diagnose
+from pyctrex.lines.diagnosis import diagnose, switching_note
 from pyctrex.lines.estimates import Estimates, estimate
 from pyctrex.lines.fitting import LineModel, frequencies, known_rows
 from pyctrex.lines.prefilter import Prefilter, against_leakage
 from pyctrex.lines.record import SampledRecord, read_record
 from pyctrex.lines.result import LinesResult
 from pyctrex.lines.search import FoundLines, search
+from pyctrex.lines.switching import switched_tones
 from pyctrex.lines.verdict import SearchSettings
 from pyctrex.problem.assumptions import AssumptionWarning
 
@@ -121,6 +122,9 @@ def find_lines(
         unlisted = found.fit.poles[found.verdict.leads[found.verdict.background]]
         background = _in_band(record, frequencies(unlisted) / prefilter.duration)
         notes = [*diagnose(found, lines, places[order], fields["aliases"], background, settings)]
+        for tone in [] if damped else switched_tones(model, lines):
+            [frequency] = _in_band(record, np.array([tone.cycles]))
+            notes.append(switching_note(tone, frequency, places[order]))
         fields |= _spectrum_fields(record, periodogram, found, prefilter)
         fields |= _known_fields(record, lines)
     for note in notes:
@@ -188,12 +192,13 @@ def _spectrum_fields(
     floors = np.array([floor.at(cycles * prefilter.duration)[0] for floor in found.spectrum.floors])
     floors = squared(np.linalg.inv(found.spectrum.fit.mixing)) @ floors
     floors /= squared(prefilter.response(2j * np.pi * cycles)[0])
+    unit = (1 + sampling.real) * record.duration / len(sampling.times)
     with np.errstate(over="ignore"):
-        unit = record.scales**2 * (1 + sampling.real) * record.duration / len(sampling.times)
+        peaks, floors = (own * unit * record.scales * record.scales for own in (peaks, floors))
     return {
         "spectrum_frequencies": cycles / record.duration,
-        "spectrum": _by_channel(record, (peaks * unit).T),
-        "noise_floor": _by_channel(record, (floors * unit).T),
+        "spectrum": _by_channel(record, peaks.T),
+        "noise_floor": _by_channel(record, floors.T),
     }
 
 

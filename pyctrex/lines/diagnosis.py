@@ -7,16 +7,16 @@ from scipy.special import gammaincc
 
 from pyctrex._utils.numerics import FloatArray, spaced, squared
 from pyctrex.lines.estimates import Estimates
-from pyctrex.lines.fitting import LEAST_DECAY, frequencies, widths
+from pyctrex.lines.fitting import LEAST_DECAY, frequencies
 from pyctrex.lines.floor import CLIP
 from pyctrex.lines.search import FoundLines
 from pyctrex.lines.spectrum import Spectrum, chances
+from pyctrex.lines.switching import SwitchedTone, runs
 from pyctrex.lines.verdict import SearchSettings
 
 _IF_DECAYING = " If the lines decay, pass damped=True."
 _RISK = 1e-3  # the chance that a check faults a recording that follows the model
 # So many lines in a row, each within so many widths of the next, leave no floor between them.
-
 _CROWD, _CROWD_WIDTHS = 4, 2.5
 
 
@@ -58,11 +58,8 @@ def diagnose(
         and powers[: len(powers) // 4].mean() > 10 * powers[len(powers) // 2 :].mean()
     ):
         yield f"What the lines leave dies away, and is no steady noise.{_IF_DECAYING}"
-    near = np.diff(lines.poles.imag) < 2 * np.pi * _CROWD_WIDTHS * widths(lines.poles)[1:]
-    runs = np.append(0, np.cumsum(~near))[: len(places)]
-    sizes = np.bincount(runs)
-    if (crowded := np.flatnonzero(sizes >= _CROWD)).size:
-        middles = (np.bincount(runs, places) / sizes)[crowded]
+    if crowds := runs(lines, _CROWD_WIDTHS, _CROWD):
+        middles = np.array([places[run].mean() for run in crowds])
         yield (
             f"Lines crowd with no floor between them near {_numbers(middles)}. Such a crowd may be "
             "one line that wanders, or a narrow hump of noise, and then the FDR does not hold "
@@ -92,6 +89,17 @@ def diagnose(
             "The noise is not white, so lines where it is strong may be false. Leave out "
             "noise='white'."
         )
+
+
+def switching_note(tone: SwitchedTone, frequency: float, places: FloatArray) -> str:
+    """Return the warning of a tone that starts or stops, at the user's `frequency`."""
+    effect = "counts as noise"
+    if len(tone.instead_of):
+        effect = f"fits better than {_listed(places[tone.instead_of])}, which may be false"
+    return (
+        f"One tone near {frequency:.6g} that lasts from {tone.start:.0%} to {tone.end:.0%} of the "
+        f"recording {effect}. Lines must be steady, so analyse that stretch alone."
+    )
 
 
 def _is_coloured(spectrum: Spectrum) -> bool:

@@ -1,3 +1,6 @@
+import re
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -151,7 +154,29 @@ def test_a_decay_is_told_and_the_advice_works():
 def test_other_broken_assumptions_are_told():
     warned("not white", signal.lfilter([1], [1, -0.5], noise()), noise="white")
     warned("Growing too fast", tone(0.1) * np.exp(T / 100) + noise(), damped=True)
-    warned("crowd", 10 * tone(0.1) * (abs(T - 250) < 60) + noise())
+    warned("crowd", sum(tone(0.1 + k / 256, phase=k * k) for k in range(4)) + 0.1 * noise())
+
+
+def test_a_tone_that_starts_or_stops_is_told_and_the_advice_works():
+    named = 0
+    for size, (start, end) in product([10, 50], [(0, 384), (128, 384), (192, 320), (256, 512)]):
+        y = size * tone(0.1) * (start <= T) * (end > T) + noise()
+        notes = " ".join(warned("steady", y).notes)
+        if told := re.search(r"One tone near (\S+) that lasts from (\d+)% to (\d+)%", notes):
+            named += 1
+            assert float(told[1]) == pytest.approx(0.1, abs=1e-3)
+            assert_allclose([int(told[2]), int(told[3])], [start / 5.12, end / 5.12], atol=1)
+        alone = find(y[start:end])
+        assert (len(alone.frequencies), alone.notes) == (1, [])
+        assert abs(alone.frequencies - 0.1) < 4 * alone.frequency_errors
+    assert named >= 6  # the others are told that a line is not steady
+
+
+@pytest.mark.parametrize("cells", [0.5, 1, 2])
+def test_two_steady_tones_that_beat_are_not_taken_for_one_that_stops(cells):
+    for phase in range(6):
+        found = find(tone(0.1) + tone(0.1 + cells / 512, phase=phase) + 0.1 * noise())
+        assert (len(found.frequencies), found.notes) == (2, [])
 
 
 def test_a_start_that_wraps_round_to_the_end_is_left_out():
