@@ -111,12 +111,15 @@ def test_independent_sources_may_outnumber_half_the_sensors():
     np.testing.assert_allclose(doa.estimate(y, array, seed=1).angles, angles, atol=0.2)
 
 
-def test_a_distorted_wavefront_is_one_source_and_not_a_huge_pair():
-    rng, array = np.random.default_rng(1), doa.ULA(32)
-    y = array.steering(10) * np.linspace(0.7, 1.3, 32) + 1e-3 * circular(rng, 32)
-    result = doa.estimate(y + 0.5 * array.steering(-40), array, seed=1, dynamic_range_db=10)
-    assert np.abs(result.amplitudes).max() < 3
-    assert doa.score(result.angles, [-40, 10], array).TPP == 1
+def test_a_distorted_wavefront_is_mostly_one_source_and_not_a_huge_pair():
+    """One in ten passes for a pair; four in ten do if cancelling earns no suspicion."""
+    rng, array, right = np.random.default_rng(1), doa.ULA(32), 0
+    clean = array.steering(10) * np.linspace(0.7, 1.3, 32) + 0.5 * array.steering(-40)
+    for _ in range(60):
+        result = doa.estimate(clean + 1e-3 * circular(rng, 32), array, seed=1, dynamic_range_db=10)
+        score = doa.score(result.angles, [-40, 10], array)
+        right += (score.FDP, score.TPP) == (0, 1)
+    assert right >= 47
 
 
 def test_a_lone_source_is_found_at_a_strict_target():

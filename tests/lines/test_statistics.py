@@ -45,4 +45,4 @@ def test_hard_scenes_give_each_line_once(name):
 
 @pytest.mark.parametrize("name", ["A random walk alone", "Noise alone behind a sharp band-pass"])
 def test_coloured_noise_is_no_line(name):
-    assert trials(SCENES[name], 10)["fdr"] <= 0.2
+    assert trials(SCENES[name], 25)["fdr"] <= 0.2

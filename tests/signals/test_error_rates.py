@@ -43,14 +43,14 @@ def test_the_target_is_spent_but_not_exceeded(is_complex):
         return X, X[:, :25] @ beta + (7 if is_complex else 4.5) * gaussian(rng, (300,), is_complex)
 
     false, claimed, found = 0, 0, 0
-    for trial in range(16):
+    for trial in range(32):
         result = px.find_signals(*draw(np.random.default_rng(trial)), 0.15, seed=trial, sweeps=24)
         errors = 1 - result.probability[result.selected]
         assert errors.mean() < 0.9 * 0.15
         assert errors.max() < 0.5
         false, claimed = false + (result.selected >= 25).sum(), claimed + errors.sum()
         found += len(errors)
-    assert found > 16 * 10
+    assert found > 32 * 10
     assert claimed / found > 0.05
     assert 0.03 < false / found < 0.15
 

@@ -11,6 +11,7 @@ from pyctrex.doa.search.fitting import Fit
 from pyctrex.doa.search.problem import ArrayProblem
 from pyctrex.doa.search.source_path import SourcePath
 from pyctrex.doa.search.spectra import where_heard
+from pyctrex.doa.stacks import energies
 from pyctrex.selector.rank_votes import count_selected
 
 # The reported directions are within this many noise variances of their optimum.
@@ -18,6 +19,7 @@ FINAL_TOLERANCE = 1e-5
 # Bands disagree on the directions if their `Fitter.discord` exceeds this; the free-field scenes of
 # `benchmarks.doa_arrays` stay below. It is a fault if they also lie so many grid steps apart.
 MAX_DISCORD, MAX_SCATTER = 3.0, 0.05
+_CANCELLED = 0.5  # two sources cancel if together they have under this share of one's energy
 
 
 class Found(NamedTuple):
@@ -50,7 +52,7 @@ def find_sources(
         fit = placed if placer is fitter else fitter.at(cells, placed.points)
         noise = test.noise_variance(fit)
         covariance = placer.covariance(placed, noise)
-        needless = _unresolved(fitter.manifold, fit.points, covariance)
+        needless = _unresolved(fitter.manifold, fit, covariance)
         needless = np.where(needless < 0, problem.unconfirmed(fit, target), needless)
         if (merged := needless >= 0).any():
             counts[cells[merged]] -= 1
@@ -87,12 +89,13 @@ def _widened(found: Found, discord: float, manifold: Manifold) -> Found:
     return found._replace(covariance=found.covariance * discord)
 
 
-def _unresolved(manifold: Manifold, points: FloatArray, covariance: FloatArray) -> IntArray:
+def _unresolved(manifold: Manifold, fit: Fit, covariance: FloatArray) -> IntArray:
     """Return one of two neighbours that lie closer than the standard error of their distance.
 
-    Such a pair describes one distorted wavefront, with huge amplitudes that nearly cancel. A row
-    without such a pair gets −1.
+    A pair with huge amplitudes that nearly cancel describes one distorted wavefront, and must lie
+    three standard errors apart. A row without such neighbours gets −1.
     """
+    points = fit.points
     near = manifold.steps_between(points[:, :, None], points[:, None]) < 2
     rows, first, second = np.nonzero(np.triu(near, 1))
     spread = sum(
@@ -100,7 +103,14 @@ def _unresolved(manifold: Manifold, points: FloatArray, covariance: FloatArray) 
         for sign, one, other in ((1, first, first), (1, second, second), (-2, first, second))
     )
     apart = points[rows, first] - points[rows, second]
-    blurred = squared_norms(apart) ** 2 < np.einsum("ri,rij,rj->r", apart, spread, apart)
+    one, other = (
+        fit.atoms[rows, :, :, own, None] * fit.amplitudes[rows, :, None, own]
+        for own in (first, second)
+    )
+    together, each = (energies(own).sum(axis=1) for own in (one + other, one))
+    errors = np.where(together < _CANCELLED * each, 3, 1)
+    variance = np.einsum("ri,rij,rj->r", apart, spread, apart)
+    blurred = squared_norms(apart) ** 2 < errors**2 * variance
     needless = np.full(len(points), -1)
     needless[rows[blurred]] = first[blurred]
     return needless
