@@ -8,7 +8,6 @@ import platform
 import time
 import tracemalloc
 from collections.abc import Callable, Collection, Mapping, Sequence
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -77,7 +76,10 @@ def quality(selected: IntArray, support: IntArray) -> tuple[float, float]:
 
 def save(name: str, rows: Sequence[Mapping[str, Any]], key: str | tuple[str, ...]) -> None:
     """Write ``rows`` to the book's results, in place of the old rows with the same ``key``."""
-    key_of = itemgetter(key) if isinstance(key, str) else itemgetter(*key)
+
+    def key_of(row: Mapping[str, Any]) -> tuple[str, ...]:
+        return tuple(str(row[column]) for column in ([key] if isinstance(key, str) else key))
+
     path, fresh = RESULTS / f"{name}.csv", {key_of(row) for row in rows}
     kept: list[Mapping[str, Any]] = []
     if path.exists():
