@@ -23,6 +23,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     alt_texts: _ext
+    brief_api: _ext
     notebooks: _ext
     running: _ext
   config:
