@@ -1,3 +1,4 @@
+import gzip
 import struct
 from pathlib import Path
 
@@ -41,6 +42,15 @@ def test_sparse_matrix():
     assert sparse.issparse(table.values)
     assert table.columns == ["u", "v"]
     assert_array_equal(table, [[0, 4], [5, 0], [0, 0]])
+
+
+def test_a_sparse_matrix_with_fractions_as_indices_is_refused(tmp_path):
+    (tmp_path / "d.RData").write_bytes(saved := gzip.decompress(WORKSPACE.read_bytes()))
+    assert read_data(f"{tmp_path}/d.RData:S").shape == (3, 2)
+    rows, fractions = struct.pack(">4i", 13, 2, 1, 0), struct.pack(">2i2d", 14, 2, 1.5, 0.5)
+    (tmp_path / "d.RData").write_bytes(saved.replace(rows, fractions))
+    with pytest.raises(ValueError, match="indices of a matrix are not whole numbers"):
+        read_data(f"{tmp_path}/d.RData:S")
 
 
 def test_a_factor_of_two_numbers_gives_its_labels_with_a_warning():
