@@ -80,12 +80,14 @@ class RowStructure:
         rows = unit_length((self._even - factors @ (factors.conj().T @ self._even)).T[self._filled])
         probes = spaced(len(rows), _PROBES)
         nearest, squares = np.empty(len(probes)), np.empty(len(probes))
+        halves = [unit_length(half) for half in np.array_split(rows, 2, axis=1)]
         for place, probe in enumerate(probes):
-            products = np.abs(rows @ rows[probe].conj())
-            products[probe], squares[place] = 0, self._typical_square(products[:999])
-            # Twins agree in both halves of the columns, and not only in a shared outlier.
-            halves = np.array_split(rows[[probe, products.argmax()]], 2, axis=1)
-            confirmed = min(abs(np.vdot(*unit_length(half))) for half in halves)
+            products, first, second = (np.abs(own @ own[probe].conj()) for own in (rows, *halves))
+            squares[place] = self._typical_square(products[:999])
+            products[probe] = first[probe] = second[probe] = 0
+            # Among many rows, some share the probe's outliers or rare values. Only a twin that is
+            # picked in one half of the columns is close in the other half too.
+            confirmed = min(first[second.argmax()], second[first.argmax()])
             nearest[place] = products.max() * (confirmed > products.max() / 2)
         dimension = min(1 / max(np.median(squares), 1e-9), rows.shape[1])
         size = float(np.quantile(nearest, 0.75))

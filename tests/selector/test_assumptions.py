@@ -76,6 +76,7 @@ def test_a_few_columns_of_the_subjects_show_repeated_rows(make_data, kind):
     if "measured" in kind:  # labels of something else do not silence it
         assert causes(X, y, row_groups=np.arange(240) % 3) == ["Repeated or dependent rows"]
     X[:, 40] = X[:, 0]
+    y += 3 * X[:, 0]  # only a selected column has rivals
     assert causes(X, y, row_groups=subject) == ["Correlated columns"]
 
 
@@ -86,11 +87,22 @@ def test_the_order_within_groups_calls_for_serial_noise(make_data):
     assert "noise='serial'" in note
 
 
-def test_shared_outliers_and_one_duplicate_are_no_dependence(make_data):
-    for seed in range(6):
-        X, y = make_data(2000, 200, 0, rho=0.8, seed=seed)
-        X = np.exp(X)
-        assert causes(X, y + X[:, :5].sum(axis=1) / 3) == ["Correlated columns"]
+@pytest.mark.parametrize(
+    "transform",
+    [np.exp, lambda X: np.exp(1.5 * X), lambda X: 1.0 * (X > 1.5)],
+    ids=["log-normal", "heavier", "rare"],
+)
+def test_shared_outliers_are_no_dependence(make_data, transform):
+    for seed in range(4):
+        X, y = make_data(2000, 200, 0, rho=0.85, seed=seed)
+        X = transform(X)
+        y += X[:, :5].sum(axis=1) / X.std()
+        assert "Repeated or dependent rows" not in causes(X, y)
+    thrice = np.random.default_rng(0).permutation(900) // 3
+    assert "Repeated or dependent rows" in causes(X[thrice], y[thrice])
+
+
+def test_one_duplicate_is_no_dependence(make_data):
     X, y = make_data(100, 81, is_complex=True, rho=0.8)
     X[:, 80] = X[:, 5]
     assert causes(X, y) == ["Correlated columns"]
