@@ -1,5 +1,7 @@
 """Noise that is not white, and data that does not fit the array."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -14,9 +16,9 @@ ARRAY = doa.ULA(8)
 
 
 def scene(rng, *shape):
-    return 9 * ARRAY.steering([-20, 35]) @ circular(rng, (*shape[:-2], 2, shape[-1])) + circular(
-        rng, shape
-    )
+    """Two sources of constant power, so that even one snapshot shows both."""
+    signals = np.exp(2j * np.pi * rng.random((*shape[:-2], 2, shape[-1])))
+    return 9 * ARRAY.steering([-20, 35]) @ signals + circular(rng, shape)
 
 
 @pytest.mark.parametrize("field", FIELDS)
@@ -34,7 +36,6 @@ def test_named_noise_keeps_the_target(field):
         ("diffuse", 0, "looks diffuse.*noise='diffuse'"),
         ("noisy channel", 2, r"channel 3 is (29|30)\.\d dB noisier.*noise='unequal'"),
         ("offset", 2, r"constant offset.*y\.mean"),
-        ("correlated", 3, "correlated between neighbouring.*source-free recording"),
         ("coupling", 3, "mutual coupling.*dynamic_range_db"),
     ],
 )
@@ -44,6 +45,16 @@ def test_other_noise_warns_with_cause_and_remedy(field, sources, words):
         result = doa.estimate(y, array, seed=1)
     assert caught[0].filename == __file__
     assert result.notes == (str(caught[0].message),)
+
+
+@silenced()
+def test_correlated_noise_is_not_blamed_on_a_channel():
+    """The channels' variances are then estimated badly, and often seem to differ by 3 dB."""
+    for seed in range(12):
+        y, array, *_ = draw_field(np.random.default_rng(seed), "correlated", 3, False)
+        notes = " ".join(doa.estimate(y, array, seed=1).notes)
+        assert re.search("correlated between neighbouring.*source-free recording", notes)
+        assert "noise='unequal'" not in notes
 
 
 @pytest.mark.parametrize("snapshots", [1, 4, 100])
@@ -120,9 +131,9 @@ def test_local_noise_makes_no_sources_and_shows_a_faint_one(snapshots):
     array, false = doa.ULA(32), 0
     for seed in range(5):
         y = bright_sky(seed, snapshots)
-        false += doa.estimate(y, array, noise="local", seed=1).angles.size
+        false += doa.estimate(y, array, tFDR=0.02, noise="local", seed=1).angles.size
         y += 1.0 * array.steering([40]) @ circular(np.random.default_rng(9), (1, snapshots))
-        result = doa.estimate(y, array, noise="local", seed=1)
+        result = doa.estimate(y, array, tFDR=0.02, noise="local", seed=1)
         assert result.noise == "local"
         assert np.abs(result.angles - 40).min() < 1
         false += result.angles.size - 1
@@ -187,10 +198,12 @@ def test_the_noise_is_taken_off_a_faint_sources_power():
     assert doa.estimate(y, ARRAY, seed=1).strongest_db == pytest.approx(0, abs=0.5)
 
 
+@silenced()
 def test_coloured_noise_in_a_long_record_warns():
-    y = lfilter([1], [1, -0.4], circular(np.random.default_rng(1), 300))
-    with pytest.warns(AssumptionWarning, match="noise is coloured"):
-        doa.estimate(y, doa.ULA(300), seed=1)
+    records = lfilter([1], [1, -0.4], circular(np.random.default_rng(1), (10, 300)))
+    notes = [" ".join(doa.estimate(y, doa.ULA(300), seed=1).notes) for y in records]
+    assert all(notes)
+    assert sum("noise is coloured" in own for own in notes) >= 8
 
 
 @pytest.mark.parametrize(

@@ -198,7 +198,8 @@ def _better_noise(
     # In white noise one loud channel passes for an axis of its own, at about the same length.
     decibels = 10 * np.log10(variances / np.median(variances, axis=2, keepdims=True)).mean(axis=1)
     is_loud = is_white & (decibels.max(axis=1) > np.where(misfit, 3, 10))
-    gains[0, is_loud & (gains[0] > -len(live) * np.log(n_eff) * white.shape[1])] = np.inf
+    behind = gains.max(axis=0).clip(0) - gains[0]
+    gains[0, is_loud & (behind < len(live) * np.log(n_eff) * white.shape[1])] = np.inf
     clear = gains.max(axis=0) > -np.log(risk)
     for row in np.flatnonzero(clear).tolist():
         kind = gains[:, row].argmax()
