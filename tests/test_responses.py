@@ -303,11 +303,11 @@ def test_genotypes_filled_with_their_mean_draw_it_too(make_data, rng):
 
 @pytest.mark.parametrize("selector", SELECTORS)
 def test_predictions_are_those_of_the_fit(selector, make_data, is_complex):
-    X, y = make_data(80, 20, is_complex=is_complex, sigma=0.3)
-    result = pickle.loads(pickle.dumps(selector(X[:60], y[:60] + 5, seed=1)))
-    expected = X[60:, result.selected] @ result.coef + result.intercept
-    assert_allclose(expected, y[60:] + 5, atol=1.2)
-    for new in (X[60:], X[60:].tolist(), sparse.csr_array(X[60:]), pd.DataFrame(X[60:])):
+    X, y = make_data(220, 20, is_complex=is_complex, sigma=0.3)
+    result = pickle.loads(pickle.dumps(selector(X[20:], y[20:] + 5, seed=1)))
+    expected = X[:20, result.selected] @ result.coef + result.intercept
+    assert_allclose(expected, y[:20] + 5, atol=1.2)
+    for new in (X[:20], X[:20].tolist(), sparse.csr_array(X[:20]), pd.DataFrame(X[:20])):
         assert_allclose(result.predict(new), expected)
     with pytest.raises(ValueError, match="fit's 20 columns"):
         result.predict(X[:, 1:])
@@ -353,7 +353,7 @@ def test_several_responses_have_a_fit_each(make_data, rng, is_complex):
     X, age = make_data(80, 20, is_complex=is_complex)[0], np.arange(80.0)
     truth = X[:, [2, 5]] @ [[1, 0, 2], [0, 3, -1]] + np.outer(age, [0.1, 0, 0.2]) + [1, 2, 3]
     Y = pd.DataFrame(truth + 0.05 * rng.normal(size=(80, 3)), columns=[*"abc"])
-    result = px.find_signals(X, Y, covariates=age, seed=1)
+    result = px.find_signals(X, Y, 0.01, covariates=age, seed=1)
     assert_allclose(result.table()["coefficient_c"], [2, -1], atol=0.05)
     assert_allclose(result.covariate_coef, [[0.1, 0, 0.2]], atol=0.01)
     assert_allclose(result.predict(X, age), truth, atol=0.1)

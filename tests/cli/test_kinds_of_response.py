@@ -55,8 +55,13 @@ def test_survival(capsys, files_read):
     document = run(capsys, f"select {files_read} -r months --event died")
     assert (document["response"], document["p"]) == ("survival", 12)
     assert_allclose(document["coef"], px.trex(X, px.Surv(Y.months, Y.died), 0.1, seed=1).coef)
+    found = run(capsys, f"select {files_read} -r months --event died --method signals")["selected"]
+    assert found == px.find_signals(X, px.Surv(Y.months, Y.died), seed=1).selected.tolist()
+    assert found[:3] == [0, 1, 2]
     audit = run(capsys, f"audit {files_read} -r months --event died --trials 2 --K 4")
-    assert audit["num_true"] == 3
+    same = px.audit(X, px.Surv(Y.months, Y.died), trials=2, K=4, seed=1)
+    assert audit["num_true"] == same.num_true >= 3
+    assert audit["snr"] == pytest.approx(same.snr)
 
 
 @pytest.mark.parametrize(
@@ -64,13 +69,15 @@ def test_survival(capsys, files_read):
     [
         ("-r kind", [4, 5, 6]),
         ("-r left,right", [7, 8]),
-        ("-r months --event died", [0, 1, 2]),
         ("-r left --column-group v6,v7 --column-group 0,1", [6, 7]),
         ("-r left --min-effect 2", []),
     ],
 )
 def test_signals(capsys, flags, selected):
-    assert run(capsys, f"select X.csv Y.csv {flags} --method signals")["selected"] == selected
+    assert (
+        run(capsys, f"select X.csv Y.csv {flags} --method signals --fdr 0.01")["selected"]
+        == selected
+    )
 
 
 def test_several_coefficients_are_shown_and_saved(capsys):

@@ -18,7 +18,7 @@ from benchmarks.lines_scenes import SCENES, trials
     ],
 )
 def test_lines_are_found_at_the_target_with_honest_errors(name):
-    found = trials(SCENES[name], 10)
+    found = trials(SCENES[name], 20)
     assert found["fdr"] <= 0.1
     assert found["tpr"] >= 0.85
     assert not found["error_over_bound"] > 1.4

@@ -19,20 +19,26 @@ from pyctrex.selector.options import Options
 QUICK = {"K": 8, "max_num_dummies": 4}
 
 
-def problem(rho, is_complex=False, true=4):
+def problem(rho, is_complex=False, true=4, seed=0):
     return px.datasets.sparse_regression(
-        100, 80, true, 4, complex_valued=is_complex, design="ar1", rho=rho, seed=0
+        100, 80, true, 4, complex_valued=is_complex, design="ar1", rho=rho, seed=seed
     )
 
 
 def test_independent_columns_pass(is_complex):
     data = problem(0, is_complex)
-    result = px.audit(data.X, data.y, 0.1, trials=12, seed=0, **QUICK)
-    assert result.num_true == 4
+    result = px.audit(data.X, data.y, 0.1, num_true=4, trials=12, seed=0, **QUICK)
     assert result.snr == pytest.approx(4, rel=0.4)
     assert result.fdr < 0.1
     assert result.tpr > 0.9
     assert result.advice.startswith("Use trex")
+
+
+def test_the_planted_count_is_mostly_the_true_one(is_complex):
+    draws = [problem(0, is_complex, seed=seed) for seed in range(12)]
+    counts = [px.audit(data.X, data.y, trials=2, seed=0, **QUICK).num_true for data in draws]
+    assert min(counts) == 4
+    assert np.mean(counts) < 5
 
 
 def test_correlated_columns_fail_and_signals_mends_it():

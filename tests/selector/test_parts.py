@@ -58,7 +58,7 @@ def test_continuing_experiments_equals_one_go(make_data, is_complex, form, dummi
 
 
 def test_any_number_of_lazy_dummies_can_be_reported(make_data):
-    result = px.random_experiments(*make_data(200, 20), num_dummies=10**11, T_stop=2, seed=1)
+    result = px.random_experiments(*make_data(600, 20), num_dummies=10**11, T_stop=2, seed=1)
     assert_array_equal(result.Phi, np.arange(20) < 3)
 
 

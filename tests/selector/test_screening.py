@@ -29,7 +29,7 @@ def test_estimate_bounds_the_fdr_with_power(make_data, is_complex):
 
 
 def test_lazy_dummy_coefficients_have_the_explicit_law(make_data, is_complex):
-    X, y = make_data(12, 40, is_complex=is_complex)
+    X, y = make_data(20, 40, is_complex=is_complex)
     samples = []
     for dummies in ("lazy", "explicit"):
         betas = px.screen_trex(X, y, K=600, dummies=dummies, seed=0).dummy_beta_mat

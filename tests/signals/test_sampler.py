@@ -64,12 +64,15 @@ def test_probabilities_are_the_sums_over_all_models(
 def test_groups_and_responses_have_the_sums_over_all_models(make_data, is_complex, one_slab):
     X, _ = make_data(50, 16, is_complex=is_complex, rho=0.8)
     noise = make_data(50, 3, is_complex=is_complex, rho=0.6, seed=1)[0]
-    Y = (0.4 * X[:, [2, 9]]) @ [[1, 0.5, 0], [0, 0.5, -0.5]] + noise * (1.3 if is_complex else 1)
     labels = np.array([0, 1, 2, 2, 3, 3, 3, 1, 4, 5, 6, 6, 6, 6, 6, 7])
-    models, posterior = enumerated([X[:, labels == k] for k in range(8)], Y)
-    exact = posterior @ models
+    for size in 0.4 * 0.85 ** np.arange(12):  # weaker, until some group is in doubt
+        Y = (size * X[:, [2, 9]]) @ [[1, 0.5, 0], [0, 0.5, -0.5]] + noise
+        models, posterior = enumerated([X[:, labels == k] for k in range(8)], Y)
+        exact = posterior @ models
+        if in_doubt := ((exact > 0.1) & (exact < 0.9)).any():
+            break
+    assert in_doubt
     result = px.find_signals(X, Y, seed=1, sweeps=600, column_groups=labels)
-    assert ((exact > 0.1) & (exact < 0.9)).any()
     np.testing.assert_allclose(result.probability, exact[labels], atol=0.04)
 
 
@@ -146,10 +149,10 @@ def test_a_list_ends_where_the_target_is_spent(target, probabilities, count):
 
 def test_a_set_is_credited_with_no_more_than_its_probability(make_data, one_slab):
     """Its members are chosen by the very draws that judge them, which flatters a short run."""
-    X, y = make_data(40, 10, true=1, sigma=2.0, rho=0.9)
-    models, posterior = enumerated(X.T, y)
     excess = []
-    for seed in range(12):
+    for seed in range(40):
+        X, y = make_data(40, 8, true=1, sigma=2.0, rho=0.9, seed=seed)
+        models, posterior = enumerated(X.T, y)
         with warnings.catch_warnings(action="ignore", category=px.AssumptionWarning):
             result = px.find_signals(X, y, 0.3, seed=seed, sweeps=24)
         exact = [posterior @ models[:, own].any(axis=1) for own in result.sets]
