@@ -100,6 +100,13 @@ def survival(
     return scene
 
 
+def classes_in_time(rng: Rng) -> Case:
+    """The columns and a hidden cause of the class are AR(1) 0.9 in time."""
+    series = columns(rng, 101, 600, 0.9).T
+    level = 0.7 * series[:, :5].sum(axis=1) + series[:, 100]
+    return Case(series[:, :100], (level > 0).astype(str), np.arange(5), {"noise": "serial"})
+
+
 def factors(rows: bool) -> Callable[[Rng], Case]:
     """100 numbers with three effects of 0.4, and factors of 30 levels, of which two are true."""
 
@@ -203,6 +210,7 @@ SCENES: dict[str, tuple[Callable[[Rng], Case], dict[str, Way]]] = {
     "two classes, 9:1": (classes([0, -4], 0), TREX | SIGNALS),
     "two classes, 9:1, AR(1) 0.8": (classes([0, -4], 0.8), SIGNALS),
     "two classes, row arguments": (classes([0, 0], 0, rows=True), TREX | SIGNALS),
+    "two classes, serial noise": (classes_in_time, TREX | SIGNALS),
     "three classes, row arguments": (classes([0, 0, -1], 0, rows=True), SIGNALS),
     "survival": (
         survival(),

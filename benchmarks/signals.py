@@ -120,7 +120,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.race:
         args.scenes, args.output = RACE, RESULTS / "signals_speed.csv"
-        args.trials, args.susie_trials, args.trex_trials, args.cache = 2, 2, 0, None
+        args.trials, args.susie_trials, args.trex_trials, args.cache = 10, 10, 0, None
     warnings.simplefilter("ignore", UserWarning)
     # Rows of an earlier run stay, unless this one measures them again.
     earlier = studies.read_table(args.output) if args.output.exists() else []
