@@ -31,7 +31,7 @@ def scenes(count):
 def prewhitening(y, ratio=4):
     """Return the frequencies of real tones, taken one at a time while the highest peak stands out.
 
-    A peak must have `ratio` times the mean amplitude of the spectrum within 50 cells, which is the
+    A peak must have `ratio` times the mean amplitude of the spectrum within 50 bins, which is the
     rule of Breger and others (Astronomy and Astrophysics 271, 1993).
     """
     t, left, found = np.arange(len(y)), y - y.mean(), []
@@ -65,7 +65,7 @@ def esprit(y, order):
 
 
 def tide_score(found, published, days):
-    """Count the published lines that are the nearest, within half a cell, of a line found."""
+    """Count the published lines that are the nearest, within half a bin, of a line found."""
     apart = np.abs(found[:, None] - published) * days
     listed = apart.min(axis=1) < 0.5
     return {

@@ -43,7 +43,7 @@ class Scene:
     real: bool = False
     noise: tuple = WHITE
     decay: float = 0  # over the record
-    pairs: float = 0  # each line has a twin so many cells above it
+    pairs: float = 0  # each line has a twin so many bins above it
     channels: int = 1
     common: float = 0  # the amplitude of noise that reaches each channel one sample after the last
     sampling: str = "even"  # or "gaps", "random", "nights"
@@ -106,7 +106,7 @@ class Scene:
             return np.exp(0.2j * rng.standard_normal(len(t)).cumsum() / np.sqrt(len(t)))
         return {
             "drift": 1 + 0.2 * t,
-            "chirp": np.exp(1j * np.pi * 0.5 * (t - 0.5) ** 2),  # by half a cell
+            "chirp": np.exp(1j * np.pi * 0.5 * (t - 0.5) ** 2),  # by half a bin
             "gaussian": np.exp(-((self.decay * t / 2) ** 2)),
         }[self.flaw]
 
@@ -196,8 +196,8 @@ SCENES = {
     "8 real tones at 15 dB, AR(6) that falls by 60 dB": Scene(
         db=15, real=True, noise=([1.0], NARROW_BAND[1])
     ),
-    "4 pairs one cell apart at 25 dB": Scene(db=25, pairs=1),
-    "4 pairs half a cell apart at 35 dB": Scene(db=35, pairs=0.5),
+    "4 pairs one bin apart at 25 dB": Scene(db=25, pairs=1),
+    "4 pairs half a bin apart at 35 dB": Scene(db=35, pairs=0.5),
     "8 real tones from 15 to 75 dB, AR(1) 0.9": Scene(db=(15, 75), real=True, noise=AR1),
     "5 broad real modes at 35 dB": Scene(5, 35, real=True, decay=50),
     "8 real tones at 15 dB, gaps": Scene(db=15, real=True, sampling="gaps"),

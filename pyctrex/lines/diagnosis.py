@@ -34,7 +34,7 @@ def diagnose(
     ascending, of their aliases, and of what was fitted but is no line.
     """
     model = found.fit.model
-    cells, channels = settings.cells, len(model.signals)
+    bins, channels = settings.bins, len(model.signals)
     if found.limit == settings.max_lines:
         yield (
             f"The search ended early, at max_lines={settings.max_lines}, with peaks left. Weaker "
@@ -45,7 +45,7 @@ def diagnose(
             f"The search ended early, with peaks left: so few samples bear no more than "
             f"{found.limit} exponentials. The lines may be wrong. Use a longer recording."
         )
-    if (misshapen := cells * chances(model, lines.misfit, channels) < _RISK).any():
+    if (misshapen := bins * chances(model, lines.misfit, channels) < _RISK).any():
         kind = "a single exponential" if model.damped else "a steady tone"
         yield (
             f"Not {kind}: {_listed(places[misshapen])}. Each is reported once, with wider standard "
@@ -108,14 +108,14 @@ def _is_coloured(spectrum: Spectrum) -> bool:
     Lines count with a few times the mean, as they may be the peaks of a hump of noise.
     """
     sampling, fit, weights = spectrum.sampling, spectrum.fit, spectrum.weights.copy()
-    cells = spectrum.cells / spectrum.cells.sum(axis=1, keepdims=True) * weights.sum()
+    bins = spectrum.bins / spectrum.bins.sum(axis=1, keepdims=True) * weights.sum()
     homes = sampling.index(frequencies(fit.poles)) // sampling.oversampling
-    np.add.at(cells.T, homes, CLIP)
+    np.add.at(bins.T, homes, CLIP)
     np.add.at(weights, homes, 1)
     for parts in (2, 8):
         starts = spaced(len(weights), parts)
         counts = np.add.reduceat(weights, starts)
-        ratios = np.add.reduceat(cells, starts, axis=1) / counts * weights.sum() / cells[0].sum()
+        ratios = np.add.reduceat(bins, starts, axis=1) / counts * weights.sum() / bins[0].sum()
         worth = sampling.independent(counts) / (1 - 1 / parts)
         if ((gammaincc(worth, worth * ratios) < _RISK / ratios.size) & (ratios > 1.2)).any():
             return True

@@ -49,7 +49,7 @@ def estimate(found: FoundLines, prefilter: Prefilter, band: tuple[float, float])
             misfit = squared_norms(fit.mixing @ single.residual)[:, None] / (
                 1 + model.sampling.real
             )
-            # The misfit counts as noise, spread over the cells of the line's core.
+            # The misfit counts as noise, spread over the bins of the line's core.
             own = _of_poles(single, noise + misfit / (2 * CORE), prefilter)
             for values, value in zip(lines, own, strict=True):
                 values[row] = value[0]

@@ -16,7 +16,7 @@ from pyctrex.lines.sampling import Sampling
 _RIDGE = 1e-11  # keeps coinciding poles solvable, and lies 220 dB below a line
 # A mode may grow by e² over the record, so that the decay of a steady tone is not at a bound.
 LEAST_DECAY = -2.0
-BROAD = 2.0  # a peak so many cells wide is that of a mode that dies away within the record
+BROAD = 2.0  # a peak so many bins wide is that of a mode that dies away within the record
 # A real signal's pole stays this many cycles above zero, where its sine would vanish.
 _LEAST_CYCLES = 0.05
 
@@ -27,7 +27,7 @@ def frequencies(poles: ComplexArray) -> FloatArray:
 
 
 def widths(poles: Array) -> FloatArray:
-    """Return the widths of the peaks in cells: one for a tone, and decay / π for a fast mode."""
+    """Return the widths of the peaks in bins: one for a tone, and decay / π for a fast mode."""
     return np.asarray(np.hypot(1, poles.real / np.pi))
 
 
@@ -50,8 +50,8 @@ class LineModel:
         self.signals = self.project(signals)
         self.rows = np.vstack([self.signals, known]) if len(known) else self.signals
         # The broadest line fills an eighth of the spectrum, counting negative frequencies.
-        cells = min(np.ptp(sampling.limits) * (1 + sampling.real), len(sampling.times))
-        self.most_decay = np.pi * float(cells) / 8 if damped else 0.0
+        bins = min(np.ptp(sampling.limits) * (1 + sampling.real), len(sampling.times))
+        self.most_decay = np.pi * float(bins) / 8 if damped else 0.0
         low, high = sampling.limits
         low = max(low, _LEAST_CYCLES) if sampling.real else low
         low, high = (-np.inf, np.inf) if sampling.period else (low, high)
@@ -142,7 +142,7 @@ class LineFit:
     def gains(self, lines: Array) -> FloatArray:
         """Return what each (G, m) group of lines explains beyond the rest; shape (channels, G).
 
-        The unit is that of the scan, in which a cell of noise has its spectral density.
+        The unit is that of the scan, in which a bin of noise has its spectral density.
         """
         both = np.hstack([lines, lines + len(self.poles)])
         values = as_real(self.mixed).T[both]

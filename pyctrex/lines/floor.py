@@ -1,7 +1,7 @@
-"""The noise floor: a smooth spectral density, and the number of cells that it is worth.
+"""The noise floor: a smooth spectral density, and the number of bins that it is worth.
 
 It is an autoregression of low order, times the local mean of the periodogram over that shape.
-A cell from which a line was taken counts as missing, not as quiet, so that taking lines away
+A bin from which a line was taken counts as missing, not as quiet, so that taking lines away
 does not lower the floor.
 """
 
@@ -12,50 +12,48 @@ from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, spaced
 from pyctrex.lines.fitting import LineFit, frequencies, widths
 from pyctrex.lines.sampling import Sampling
 
-# "Smooth" means that the floor is about level over this many cells.
+# "Smooth" means that the floor is about level over this many bins.
 SMOOTH = 32
-_MEDIAN = 0.77  # of a cell of noise over its mean; ln 2 if a cell were one point of the scan
+_MEDIAN = 0.77  # of a bin of noise over its mean; ln 2 if a bin were one point of the scan
 _STEP = 10.0  # medians of blocks that differ by this factor do not do so by chance
 _MOST_ORDER = 4  # two resonances; finer structure is left to the local mean
-_POOLED = 512  # the shape is fitted to at most so many averages of cells
-# A line counts towards the shape with at most this many times the floor, which one cell of noise
+_POOLED = 512  # the shape is fitted to at most so many averages of bins
+# A line counts towards the shape with at most this many times the floor, which one bin of noise
 # in fifty exceeds. So a hump of noise keeps its shape when its peaks are taken for lines.
 CLIP = 4.0
 # Two means differ if they are this many standard deviations apart: a chance of 1 in 2,000.
 _DIFFERENT = 3.5
 
 
-def cell_weights(fit: LineFit) -> FloatArray:
-    """Return the share of each cell's noise that is still in the residual."""
+def bin_weights(fit: LineFit) -> FloatArray:
+    """Return the share of each bin's noise that is still in the residual."""
     sampling, model = fit.model.sampling, fit.model
-    cells = sampling.frequencies[:: sampling.oversampling]
-    weights = np.ones(len(cells))
-    cost = 2.0 if model.damped else 1.5  # a line's real parameters, at two to a cell
+    bins = sampling.frequencies[:: sampling.oversampling]
+    weights = np.ones(len(bins))
+    cost = 2.0 if model.damped else 1.5  # a line's real parameters, at two to a bin
     centres = np.rint(sampling.index(frequencies(fit.poles)) / sampling.oversampling)
     for centre, width in zip(centres.astype(int), widths(fit.poles), strict=True):
         offsets = np.arange(-int(width), int(width) + 1)
         hole = 1 / (1 + (2 * offsets / width) ** 2)
-        np.subtract.at(
-            weights, (centre + offsets).clip(0, len(cells) - 1), cost * hole / hole.sum()
-        )
+        np.subtract.at(weights, (centre + offsets).clip(0, len(bins) - 1), cost * hole / hole.sum())
     weights[sampling.index(np.zeros(1)) // sampling.oversampling] -= bool(len(model.known))
     weights = weights.clip(0.01)
-    # With uneven times a line takes its share of many other cells too.
+    # With uneven times a line takes its share of many other bins too.
     spent = cost * len(fit.poles) * (1 + sampling.real) + len(model.known)
     return np.asarray(weights * max(1 - spent / len(sampling.times), 0.01) / weights.mean())
 
 
 def block_size(sampling: Sampling) -> int:
-    """Return how many cells are level. Samples that come in clumps blur them, so it takes more."""
+    """Return how many bins are level. Samples that come in clumps blur them, so it takes more."""
     sizes = SMOOTH * 2 ** np.arange(7)
     return int(sizes[(sampling.independent(sizes[:-1]) < SMOOTH / 4).sum()])
 
 
 def rough_floor(
-    cells: FloatArray, weights: FloatArray | None = None, size: int = SMOOTH
+    bins: FloatArray, weights: FloatArray | None = None, size: int = SMOOTH
 ) -> FloatArray:
-    """Return a floor under (C, m) cells that lines do not raise, from medians of blocks."""
-    count = cells.shape[1]
+    """Return a floor under (C, m) bins that lines do not raise, from medians of blocks."""
+    count = bins.shape[1]
     size = min(size, count)
     kept = np.ones(count, bool) if weights is None else weights > weights.max() / 2
     whole = count // size * size
@@ -65,13 +63,13 @@ def rough_floor(
         joined = np.concatenate([values[..., :whole], tail], axis=-1)
         return joined.reshape(*values.shape[:-1], -1, size)
 
-    # The cells of lines that were taken count as high, as they were before.
-    ordered = np.sort(blocks(np.where(kept, cells, np.inf)))
+    # The bins of lines that were taken count as high, as they were before.
+    ordered = np.sort(blocks(np.where(kept, bins, np.inf)))
     middle = np.clip(blocks(kept).sum(axis=1) - 1, 0, (size - 1) / 2)
     rows = np.arange(len(middle))
     medians = sum(ordered[:, rows, side(middle).astype(int)] for side in (np.floor, np.ceil))
     levels = np.pad(
-        np.minimum(medians, 2 * cells.max()) / (2 * _MEDIAN), ((0, 0), (2, 2)), "symmetric"
+        np.minimum(medians, 2 * bins.max()) / (2 * _MEDIAN), ((0, 0), (2, 2)), "symmetric"
     )
     near = np.lib.stride_tricks.sliding_window_view(levels, 5, axis=1)
     # Beside a step, which is far more than medians differ by chance, the higher side counts.
@@ -89,45 +87,45 @@ class Floor:
     def __init__(
         self,
         fit: LineFit,
-        cells: FloatArray,
+        bins: FloatArray,
         weights: FloatArray,
         energies: FloatArray,
         white: bool,
     ) -> None:
         self._sampling = sampling = fit.model.sampling
-        self._count, self._white = len(cells), white
-        edges = np.append(spaced(len(cells), _POOLED), len(cells))
+        self._count, self._white = len(bins), white
+        edges = np.append(spaced(len(bins), _POOLED), len(bins))
         self._centres = (edges[:-1] + edges[1:] - 1) / 2
         self._shape, self._doubt = np.ones(len(edges) - 1), np.zeros(len(edges) - 1)
         if not white:
-            homes = np.searchsorted(edges, self._cell(frequencies(fit.poles)), "right") - 1
-            sums, counts = (np.add.reduceat(values, edges[:-1]) for values in (cells, weights))
-            worth = float(sampling.independent(np.array(len(cells))))
+            homes = np.searchsorted(edges, self._bin(frequencies(fit.poles)), "right") - 1
+            sums, counts = (np.add.reduceat(values, edges[:-1]) for values in (bins, weights))
+            worth = float(sampling.independent(np.array(len(bins))))
             self._shape, self._doubt = _shape(sums, counts, homes, energies, sampling.real, worth)
             if self._doubt.any():
-                cells = cells / np.interp(np.arange(len(cells)), self._centres, self._shape)
-        self._sums = np.zeros((2, len(cells) + 1))
-        np.cumsum(cells, out=self._sums[0, 1:])
+                bins = bins / np.interp(np.arange(len(bins)), self._centres, self._shape)
+        self._sums = np.zeros((2, len(bins) + 1))
+        np.cumsum(bins, out=self._sums[0, 1:])
         np.cumsum(weights, out=self._sums[1, 1:])
-        doublings = np.arange(max(np.ceil(np.log2(4 * len(cells) / SMOOTH)), 0) + 1)
-        reaches = SMOOTH // 4 * 2 ** doublings.astype(int)  # of the windows on each side of a cell
+        doublings = np.arange(max(np.ceil(np.log2(4 * len(bins) / SMOOTH)), 0) + 1)
+        reaches = SMOOTH // 4 * 2 ** doublings.astype(int)  # of the windows on each side of a bin
         self._reaches = reaches[reaches >= min(block_size(sampling) // 4, reaches[-1])]
         if not white:
             self._reaches = self._reaches[: self._widest_level()]
 
-    def _cell(self, places: FloatArray) -> Array:
+    def _bin(self, places: FloatArray) -> Array:
         return self._sampling.index(places) // self._sampling.oversampling
 
     def _between(self, start: Array, stop: Array) -> FloatArray:
-        """Return the sum of the cells and of their weights, on a first axis."""
+        """Return the sum of the bins and of their weights, on a first axis."""
         upper, lower = (self._sums[:, np.clip(end, 0, self._count)] for end in (stop, start))
         return np.maximum(upper - lower, 1e-16 * upper + 1e-150)
 
-    def _beside(self, cell: Array, reaches: Array) -> tuple[FloatArray, FloatArray]:
-        """Return the sums over the windows on each side of a cell, which skip what is missing."""
+    def _beside(self, home: Array, reaches: Array) -> tuple[FloatArray, FloatArray]:
+        """Return the sums over the windows on each side of a bin, which skip what is missing."""
         weights = self._sums[1]
-        start, stop = (weights.searchsorted(weights[cell] + side * reaches) for side in (-1, 1))
-        return self._between(start, cell[None]), self._between(cell[None], stop)
+        start, stop = (weights.searchsorted(weights[home] + side * reaches) for side in (-1, 1))
+        return self._between(start, home[None]), self._between(home[None], stop)
 
     def _widest_level(self) -> int:
         """Return how many of the reaches are level, on the whole."""
@@ -141,12 +139,12 @@ class Floor:
         return len(self._reaches)
 
     def at(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the density at some frequencies, and how many cells each value is worth."""
+        """Return the density at some frequencies, and how many bins each value is worth."""
         if self._white:
             total, weight = self._sums[:, -1:].repeat(len(places), axis=1)
             return total / weight, self._sampling.independent(weight)
         density, worth = self._local(places)
-        # Drift is steepest in the lowest few cells, where no window can follow it. So a floor
+        # Drift is steepest in the lowest few bins, where no window can follow it. So a floor
         # that rises towards zero is taken to go on rising, by the same power of the frequency.
         knee, (low, high) = min(SMOOTH / 4, self._count / 8), self._sampling.limits
         if (slow := np.abs(places) < knee).any() and low <= 0 and 4 * knee <= high:
@@ -159,13 +157,13 @@ class Floor:
         return density, worth
 
     def _local(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
-        cell = self._cell(places)
-        left, right = map(self._side, self._beside(cell, self._reaches[:, None]))
+        home = self._bin(places)
+        left, right = map(self._side, self._beside(home, self._reaches[:, None]))
         # At the edge of a filter's band, the higher side is the one that can feign a line.
         higher = np.where(left[0] / left[1] > right[0] / right[1], left, right)
         both = left + right
         total, weight = np.where(self._differ(left, both) | self._differ(right, both), higher, both)
-        shape, doubt = (np.interp(cell, self._centres, x) for x in (self._shape, self._doubt))
+        shape, doubt = (np.interp(home, self._centres, x) for x in (self._shape, self._doubt))
         return shape * total / weight, 1 / (1 / self._sampling.independent(weight) + doubt)
 
     def _side(self, windows: FloatArray) -> FloatArray:
@@ -206,7 +204,7 @@ def _shape(
     real: bool,
     worth: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Fit an autoregression to pooled cells, with its order by Schwarz's criterion.
+    """Fit an autoregression to pooled bins, with its order by Schwarz's criterion.
 
     Returns its spectrum, and the variance of that spectrum's logarithm.
     """

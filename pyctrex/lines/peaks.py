@@ -34,7 +34,7 @@ def next_peaks(
 
 
 def _over_rough_floor(spectrum: Spectrum, level: float) -> Peaks:
-    """Return the peaks that stand above the median of the cells around them.
+    """Return the peaks that stand above the median of the bins around them.
 
     Broad modes fill the spectrum and hide one another, but they die away. So for them the floor
     is read from the middle of the record.
@@ -42,9 +42,9 @@ def _over_rough_floor(spectrum: Spectrum, level: float) -> Peaks:
     sampling, floor, stride = spectrum.sampling, spectrum.rough, spectrum.sampling.oversampling
     found = [_above(spectrum, spectrum.powers[0], floor, stride, 0, level)]
     if spectrum.fit.model.damped:
-        cells = sampling.cells(squared(sampling.scan(spectrum.residual, sampling.taper)))
+        bins = sampling.bins(squared(sampling.scan(spectrum.residual, sampling.taper)))
         floor = (
-            rough_floor(cells + spectrum.rounding, spectrum.weights, block_size(sampling))
+            rough_floor(bins + spectrum.rounding, spectrum.weights, block_size(sampling))
             / spectrum.weights.max()
         )
     for decay, power in zip(spectrum.decays[1:], spectrum.powers[1:], strict=True):

@@ -68,12 +68,12 @@ def against_leakage(spectrum: Spectrum) -> Prefilter | None:
     # The slowest lines may well be drift, which the filter is to remove.
     fit, slow = spectrum.fit, SMOOTH / 4
     noise = spectrum.residual + fit.mixing @ fit.signal(np.abs(frequencies(fit.poles)) < slow)
-    least, cells = _leakage(sampling, noise, spectrum.rounding)
+    least, bins = _leakage(sampling, noise, spectrum.rounding)
     places = sampling.frequencies[:: sampling.oversampling]
     # Medians keep the filter from notching lines that the leakage has hidden so far, and make it
     # err on the quiet side at a sharp edge. Only drift is too narrow for them.
-    cells = np.where(np.abs(places) < 2 * slow, cells, rough_floor(cells))
-    shape = (cells / cells.mean(axis=1, keepdims=True)).mean(axis=0)
+    bins = np.where(np.abs(places) < 2 * slow, bins, rough_floor(bins))
+    shape = (bins / bins.mean(axis=1, keepdims=True)).mean(axis=0)
     cycles = places / sampling.length
     lags = np.array([shape @ np.exp(2j * np.pi * lag * cycles) for lag in range(_ORDERS[-1] + 1)])
     lags = lags.real if sampling.real else lags
@@ -103,6 +103,6 @@ def _leakage(sampling: Sampling, residual: Array, rounding: FloatArray) -> tuple
     steps = np.arange(len(sampling.slots)) - edges[:-1].repeat(lengths)
     taper = np.sin(np.pi * (steps + 0.5) / lengths.repeat(lengths)) ** 2
     plain, tapered = (
-        sampling.cells(squared(sampling.scan(residual, each))) + rounding for each in (None, taper)
+        sampling.bins(squared(sampling.scan(residual, each))) + rounding for each in (None, taper)
     )
     return float(np.quantile(rough_floor(plain) / rough_floor(tapered), 0.9)), tapered

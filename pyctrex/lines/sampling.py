@@ -1,7 +1,7 @@
 """The times of the samples, and the spectrum of a signal at those times.
 
 Within this subpackage the record lasts one unit of time. So a frequency counts cycles over the
-record, and two frequencies one unit apart lie in neighbouring cells of a periodogram.
+record, and two frequencies one unit apart lie in neighbouring bins of a periodogram.
 """
 
 import math
@@ -36,7 +36,7 @@ class Sampling:
     Attributes
     ----------
     frequencies : ndarray
-        Of the scan, which has `oversampling` of them to a cell.
+        Of the scan, which has `oversampling` of them to a bin.
     """
 
     def __init__(
@@ -104,18 +104,18 @@ class Sampling:
         angles = 2 * np.pi * (np.arange(count) - count // 2) / self._size
         return spread, np.exp(_VARIANCE * angles**2 / 2) / math.sqrt(2 * np.pi * _VARIANCE)
 
-    def cells(self, powers: FloatArray) -> FloatArray:
-        """Average the rows of a squared scan over each cell.
+    def bins(self, powers: FloatArray) -> FloatArray:
+        """Average the rows of a squared scan over each bin.
 
-        Leakage rises and falls within a cell, so one point of each could miss all of it.
+        Leakage rises and falls within a bin, so one point of each could miss all of it.
         """
         size = self.oversampling
-        cells = powers[:, ::size].copy()
-        cells[:, 1:] += sum(
-            powers[:, size - lag :: size][:, : cells.shape[1] - 1] for lag in range(1, size)
+        bins = powers[:, ::size].copy()
+        bins[:, 1:] += sum(
+            powers[:, size - lag :: size][:, : bins.shape[1] - 1] for lag in range(1, size)
         )
-        cells[:, 1:] /= size
-        return cells
+        bins[:, 1:] /= size
+        return bins
 
     def index(self, frequencies: FloatArray) -> IntArray:
         """Return the nearest points of the scan. Frequencies beyond its ends fold back."""
@@ -158,10 +158,10 @@ class Sampling:
         window = self._window
         return float(np.sqrt(window[np.argmax(np.diff(window) > 0) :].max()))
 
-    def independent(self, cells: Array) -> FloatArray:
-        """Return how many independent values so many neighbouring cells of white noise hold."""
+    def independent(self, bins: Array) -> FloatArray:
+        """Return how many independent values so many neighbouring bins of white noise hold."""
         if self.is_complete:
-            return np.asarray(cells * self.step * self.oversampling)
+            return np.asarray(bins * self.step * self.oversampling)
         shared = 2 * np.cumsum(self._window[:: self.oversampling]) - 1
-        worth = cells / shared[np.minimum(cells // 2, len(shared) - 1).astype(np.intp)]
+        worth = bins / shared[np.minimum(bins // 2, len(shared) - 1).astype(np.intp)]
         return np.asarray(np.minimum(worth, len(self.times) / (1 + self.real)))

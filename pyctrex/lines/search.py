@@ -10,7 +10,7 @@ from pyctrex.lines.peaks import next_peaks
 from pyctrex.lines.spectrum import Spectrum
 from pyctrex.lines.verdict import SearchSettings, Verdict, judge
 
-# Poles move until a step gains less than this share of a cell's noise, or for so many steps.
+# Poles move until a step gains less than this share of a bin's noise, or for so many steps.
 _ROUGH, _FINE = (0.3, 8), (0.01, 25)
 _BURST, _BURST_SAMPLES = 5**2, 4  # five standard deviations, in one of the last few samples
 
@@ -73,7 +73,7 @@ def _grow(spectrum: Spectrum, settings: SearchSettings) -> tuple[Spectrum, int |
 
 
 def _typical(spectrum: Spectrum) -> float:
-    return float(np.median(spectrum.cells[:, spaced(len(spectrum.weights), 1000)]))
+    return float(np.median(spectrum.bins[:, spaced(len(spectrum.weights), 1000)]))
 
 
 def _before_burst(spectrum: Spectrum) -> int:

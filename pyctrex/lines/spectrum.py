@@ -7,13 +7,13 @@ from scipy.special import gammaincc
 
 from pyctrex._utils.numerics import Array, ComplexArray, FloatArray, squared
 from pyctrex.lines.fitting import BROAD, LineFit, LineModel, frequencies, widths
-from pyctrex.lines.floor import SMOOTH, Floor, block_size, cell_weights, rough_floor
+from pyctrex.lines.floor import SMOOTH, Floor, bin_weights, block_size, rough_floor
 
 # The surroundings of a line are read at these multiples of its width.
 _RING = np.array([side * step for side in (-1, 1) for step in range(1, 9)])
-# A median of the ring is as precise as the mean of ln²2 times as many cells.
+# A median of the ring is as precise as the mean of ln²2 times as many bins.
 _RING_WORTH = len(_RING) * np.log(2) ** 2
-# The misfit of a line is taken to be at most this share of its energy in any cell beside it: a
+# The misfit of a line is taken to be at most this share of its energy in any bin beside it: a
 # change of a tenth in amplitude, or a phase that wanders by 0.2 radians over the record.
 MISFIT = 1e-3
 
@@ -25,10 +25,10 @@ def ladder(model: LineModel) -> FloatArray:
 
 
 def chances(model: LineModel, surprise: FloatArray, channels: FloatArray | int) -> FloatArray:
-    """Return how many peaks of noise in one cell are expected to be as high as these.
+    """Return how many peaks of noise in one bin are expected to be as high as these.
 
     `surprise` is a sum of unit exponentials, one for each channel. A peak may lie anywhere in its
-    cell, which Rice's formula counts, and have any decay, which adds the Euler characteristic of
+    bin, which Rice's formula counts, and have any decay, which adds the Euler characteristic of
     a field over frequency and decay (Worsley, Advances in Applied Probability 26, 1994).
     """
     looks = np.sqrt(4 * np.pi * model.sampling.variance * surprise) + 0.77 * model.damped * surprise
@@ -42,8 +42,8 @@ class Spectrum:
     ----------
     powers : list of ndarray
         For each decay of the `ladder`, the (channels, frequencies) energies of single lines.
-    cells : ndarray
-        The periodogram, with one value for each cell.
+    bins : ndarray
+        The periodogram, with one value for each bin.
     rounding : ndarray of shape (channels, 1)
         The least density that is not put down to rounding.
     """
@@ -59,8 +59,8 @@ class Spectrum:
         for decay in self.decays[1:]:
             taper = np.exp(-np.minimum(decay * self.sampling.times, 100))
             self.powers.append(squared(self.sampling.scan(self.residual, taper)))
-        self.cells = self.sampling.cells(self.powers[0]) + self.rounding
-        self.weights = cell_weights(fit)
+        self.bins = self.sampling.bins(self.powers[0]) + self.rounding
+        self.weights = bin_weights(fit)
 
     def of(self, fit: LineFit) -> "Spectrum":
         """Return the spectrum that another fit of the same recording leaves."""
@@ -68,19 +68,19 @@ class Spectrum:
 
     @cached_property
     def rough(self) -> FloatArray:
-        """A floor under each cell that lines do not raise."""
-        floor = rough_floor(self.cells, self.weights, block_size(self.sampling))
-        if self.sampling.real:  # drift piles up in the lowest cells, fewer than a block
+        """A floor under each bin that lines do not raise."""
+        floor = rough_floor(self.bins, self.weights, block_size(self.sampling))
+        if self.sampling.real:  # drift piles up in the lowest bins, fewer than a block
             low = np.s_[..., : SMOOTH // 2]
-            floor[low] = np.maximum(floor[low], rough_floor(self.cells[low], self.weights[low]))
+            floor[low] = np.maximum(floor[low], rough_floor(self.bins[low], self.weights[low]))
         return np.asarray(floor / self.weights.max())
 
     @cached_property
     def floors(self) -> list[Floor]:
         """The floor of each channel."""
         return [
-            Floor(self.fit, cells, self.weights, energies, self._white)
-            for cells, energies in zip(self.cells, self.fit.energies, strict=True)
+            Floor(self.fit, bins, self.weights, energies, self._white)
+            for bins, energies in zip(self.bins, self.fit.energies, strict=True)
         ]
 
     @cached_property
@@ -92,7 +92,7 @@ class Spectrum:
         poles = self.fit.poles
         places = self.sampling.index(frequencies(poles)[:, None] + widths(poles)[:, None] * _RING)
         rungs = np.abs(np.log(widths(poles)[:, None] / widths(self.decays))).argmin(axis=1)
-        rings = np.empty((len(self.cells), *places.shape))
+        rings = np.empty((len(self.bins), *places.shape))
         for rung, power in enumerate(self.powers):
             rings[:, rungs == rung] = power[:, places[rungs == rung]]
         taken = self.weights[places // self.sampling.oversampling] < self.weights.max() / 2
@@ -100,7 +100,7 @@ class Spectrum:
         return rings
 
     def noise(self) -> tuple[FloatArray, FloatArray]:
-        """Return the (channels, K) densities under the fitted lines, and the cells they are worth.
+        """Return the (channels, K) densities under the fitted lines, and the bins they are worth.
 
         A click at the start is weak in the periodogram, but strong in every fast mode. So a broad
         line is held against its like as well, where those are clearly above the floor.
@@ -130,7 +130,7 @@ class Spectrum:
         return np.stack([(reach * height).max(axis=1, initial=0) for height in heights])
 
     def p_values(self, poles: ComplexArray, ratios: FloatArray, worth: FloatArray) -> FloatArray:
-        """Return the p-values of (channels, ·) gains over floors that are worth so many cells."""
+        """Return the p-values of (channels, ·) gains over floors that are worth so many bins."""
         channels = len(ratios)
         # Axes that were fitted to the residual make it look quieter than it is (Hotelling).
         share = 1 - self._can_rotate * (channels - 1) / len(self.sampling.times)
@@ -142,11 +142,11 @@ class Spectrum:
     @property
     def _can_rotate(self) -> bool:
         """Whether there are enough samples to estimate the covariance of the channels."""
-        return 8 * len(self.cells) <= len(self.sampling.times)
+        return 8 * len(self.bins) <= len(self.sampling.times)
 
     def better_mixing(self) -> Array:
         """Return the matrix that takes the channels to their noise's principal axes, levelled."""
-        if len(self.cells) == 1:
+        if len(self.bins) == 1:
             return self.fit.mixing
         values = np.linalg.solve(self.fit.mixing, self._values)
 

@@ -15,7 +15,7 @@ from pyctrex.lines.fitting import LineModel, frequencies, widths
 from pyctrex.lines.floor import SMOOTH
 from pyctrex.lines.sampling import Sampling
 
-_SIDE_LOBES = 4  # cells between the side lobes of a tone that lasts a quarter of the recording
+_SIDE_LOBES = 4  # bins between the side lobes of a tone that lasts a quarter of the recording
 _STRETCHES = 128  # of the recording, at whose edges a tone may start and stop
 _DOMINANT = 0.8  # the share of what is left in its band that a tone must explain, short of a run
 _WHOLE = 0.97  # a tone that lasts longer than this share is steady

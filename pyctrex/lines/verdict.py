@@ -13,7 +13,7 @@ from pyctrex.selector.rank_votes import count_selected
 
 # What is not reported stays in the fit if noise would feign it in only this share of recordings.
 _CERTAIN = 0.01
-# Taking more of the noise's peaks than this, per cell, would lower the floor of a short record.
+# Taking more of the noise's peaks than this, per bin, would lower the floor of a short record.
 _MOST_LEVEL = 0.015
 
 
@@ -30,13 +30,13 @@ class SearchSettings:
     rounding: FloatArray  # for each channel, the energy that rounding may have put into one line
 
     @property
-    def cells(self) -> int:
-        """The cells of the band, which stand for the variables."""
+    def bins(self) -> int:
+        """The bins of the band, which stand for the variables."""
         return max(round(self.band[1] - self.band[0]), 1)
 
     def level(self, count: int) -> float:
         """Return a p-value that the vote would hardly pass beside `count` lines."""
-        return min((2 + min(self.target, 0.2) * count) / self.cells, _MOST_LEVEL)
+        return min((2 + min(self.target, 0.2) * count) / self.bins, _MOST_LEVEL)
 
 
 class Verdict(NamedTuple):
@@ -88,7 +88,7 @@ def _vote(p: FloatArray, settings: SearchSettings) -> BoolArray:
     """Mark the p-values that CT-Rex's calibrated vote selects."""
     order, rng = np.argsort(p, kind="stable"), np.random.default_rng(settings.seed)
     [count] = count_selected(
-        p[order][None], np.array([len(p)]), settings.cells, settings.target, settings.K, rng
+        p[order][None], np.array([len(p)]), settings.bins, settings.target, settings.K, rng
     )
     return np.asarray(np.argsort(order) < count)
 

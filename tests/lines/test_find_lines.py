@@ -172,10 +172,10 @@ def test_a_tone_that_starts_or_stops_is_told_and_the_advice_works():
     assert named >= 6  # the others are told that a line is not steady
 
 
-@pytest.mark.parametrize("cells", [0.5, 1, 2])
-def test_two_steady_tones_that_beat_are_not_taken_for_one_that_stops(cells):
+@pytest.mark.parametrize("bins", [0.5, 1, 2])
+def test_two_steady_tones_that_beat_are_not_taken_for_one_that_stops(bins):
     for phase in range(6):
-        found = find(tone(0.1) + tone(0.1 + cells / 512, phase=phase) + 0.1 * noise())
+        found = find(tone(0.1) + tone(0.1 + bins / 512, phase=phase) + 0.1 * noise())
         assert (len(found.frequencies), found.notes) == (2, [])
 
 

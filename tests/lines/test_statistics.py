@@ -11,7 +11,7 @@ from benchmarks.lines_scenes import SCENES, trials
         "8 complex tones at 13 dB, AR(1) 0.9",
         "8 real tones at 15 dB, AR(6) that falls by 60 dB",
         "5 real modes at 20 dB, AR(1) 0.7",
-        "4 pairs half a cell apart at 35 dB",
+        "4 pairs half a bin apart at 35 dB",
         "8 real tones from 15 to 75 dB, AR(1) 0.9",
         "8 real tones at 15 dB, gaps",
         "8 real tones at 15 dB in 4 channels",
