@@ -164,9 +164,9 @@ def tidy(job: Job, fields: Mapping[str, Any]) -> Answer:
         answer["selected_1based"] = np.flatnonzero(fields["selected_var"]) + 1
     for name in job.fields:
         answer[name] = np.atleast_1d(np.nan if fields[name] is None else fields[name])
-    if (
-        job.has_groups and fields.get("lambda_2_lars") is not None
-    ):  # R has it in its second run only
+    # TRexSelector gives its penalty in the second run only, and CTrex never does.
+    has_penalty = job.has_groups and PACKAGE_OF[job.call] == "TRexSelector"
+    if has_penalty and fields.get("lambda_2_lars") is not None:
         answer["lambda_2_lars"] = np.atleast_1d(fields["lambda_2_lars"])
     if "lambda" in answer:
         answer["lambda"] = answer["lambda"][: len(answer["RSS"]) - 1]

@@ -179,6 +179,15 @@ def test_a_known_difference_is_shown_and_excuses_no_wrong_port(name, r_with):
     assert [report.title for report in verdicts if report.ok or not report.mismatches] == []
 
 
+def test_no_wrong_port_of_complex_gvs_passes(r_with):
+    r_with("CTrex", "cmvnorm", "dynamicTreeCut")
+    case = next(case for case in random_cases(18, 1) if case_label(case).startswith("ctrex+GVS"))
+    referee = check.Referee(check.case_job(case, None))
+    verdicts = [referee.judge(port, answer) for port, answer in wrong_answers(referee.job)]
+    assert len(verdicts) >= 4
+    assert not any(report.ok for report in verdicts)
+
+
 @pytest.mark.parametrize("fault", ["penalty", "factor"])
 def test_what_r_takes_from_pyctrex_is_checked_first(fault, real_packages, monkeypatch):
     options = {"call": "random_experiments", **EXPERIMENTS, "corr_max": 0.4}
