@@ -47,7 +47,7 @@ def judged(y, array, points):
 def test_p_values_of_noise_are_uniform_for_real_data_as_for_complex(snapshots):
     # At broadside the steering vector is real, so real data has one degree of freedom along it.
     rng = np.random.default_rng(1)
-    for y in (rng.normal(size=(800, 24, snapshots)), circular(rng, (800, 24, snapshots))):
+    for y in (rng.normal(size=(2000, 24, snapshots)), circular(rng, (2000, 24, snapshots))):
         p = judged(y, doa.ULA(24), [[0.0]])
         assert 0.07 < np.mean(p < 0.1) < 0.13
         assert np.mean(p < 0.01) < 0.02

@@ -35,7 +35,7 @@ def test_generated_data_has_the_moments_and_the_snr_asked_for():
 
 def test_the_simulation_stops_at_the_values_of_t_vec_and_obeys_its_seed():
     def simulate(T_vec, seed=0):
-        return px.simulate_model_TPR_FDR(T_vec, MC=4, n=50, seed=seed)
+        return px.simulate_model_TPR_FDR(T_vec, MC=12, n=50, seed=seed)
 
     assert simulate([20]).FDR[0] > 0.7 > 0.4 > simulate([1]).FDR[0]
     assert not np.array_equal(simulate([5]).FDP, simulate([5], seed=1).FDP)

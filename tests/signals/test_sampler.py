@@ -10,7 +10,7 @@ from scipy.stats import multivariate_t
 
 import pyctrex as px
 from pyctrex.datasets.simulated import gaussian
-from pyctrex.signals import chain, discoveries, reference, shortlist
+from pyctrex.signals import chain, discoveries, reference, residuals, shortlist
 
 ONE_SLAB = 20.0
 
@@ -61,11 +61,15 @@ def test_probabilities_are_the_sums_over_all_models(
     np.testing.assert_allclose(result.set_probability, exact, atol=0.04)
 
 
-def test_groups_and_responses_have_the_sums_over_all_models(make_data, is_complex, one_slab):
+def test_groups_and_responses_have_the_sums_over_all_models(
+    make_data, is_complex, one_slab, monkeypatch
+):
+    # The sums count all 49 degrees of freedom, even if the residuals look unequal by chance.
+    monkeypatch.setattr(residuals.Residuals, "dof", lambda *_: 49.0)
     X, _ = make_data(50, 16, is_complex=is_complex, rho=0.8)
     noise = make_data(50, 3, is_complex=is_complex, rho=0.6, seed=1)[0]
     labels = np.array([0, 1, 2, 2, 3, 3, 3, 1, 4, 5, 6, 6, 6, 6, 6, 7])
-    for size in 0.4 * 0.85 ** np.arange(12):  # weaker, until some group is in doubt
+    for size in 0.8 * 0.93 ** np.arange(40):  # weaker, until some group is in doubt
         Y = (size * X[:, [2, 9]]) @ [[1, 0.5, 0], [0, 0.5, -0.5]] + noise
         models, posterior = enumerated([X[:, labels == k] for k in range(8)], Y)
         exact = posterior @ models
