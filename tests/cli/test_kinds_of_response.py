@@ -52,14 +52,15 @@ def test_two_classes(capsys):
 
 @pytest.mark.parametrize("files_read", ["trial.csv", "X.csv Y.csv"])
 def test_survival(capsys, files_read):
+    times = px.Surv(Y.months, Y.died)
     document = run(capsys, f"select {files_read} -r months --event died")
     assert (document["response"], document["p"]) == ("survival", 12)
-    assert_allclose(document["coef"], px.trex(X, px.Surv(Y.months, Y.died), 0.1, seed=1).coef)
+    assert_allclose(document["coef"], px.trex(X, times, 0.1, seed=1).coef)
     found = run(capsys, f"select {files_read} -r months --event died --method signals")["selected"]
-    assert found == px.find_signals(X, px.Surv(Y.months, Y.died), seed=1).selected.tolist()
+    assert found == px.find_signals(X, times, seed=1).selected.tolist()
     assert found[:3] == [0, 1, 2]
     audit = run(capsys, f"audit {files_read} -r months --event died --trials 2 --K 4")
-    same = px.audit(X, px.Surv(Y.months, Y.died), trials=2, K=4, seed=1)
+    same = px.audit(X, times, trials=2, K=4, seed=1)
     assert audit["num_true"] == same.num_true >= 3
     assert audit["snr"] == pytest.approx(same.snr)
 
@@ -74,10 +75,7 @@ def test_survival(capsys, files_read):
     ],
 )
 def test_signals(capsys, flags, selected):
-    assert (
-        run(capsys, f"select X.csv Y.csv {flags} --method signals --fdr 0.01")["selected"]
-        == selected
-    )
+    assert run(capsys, f"select X.csv Y.csv {flags} --method signals")["selected"] == selected
 
 
 def test_several_coefficients_are_shown_and_saved(capsys):
