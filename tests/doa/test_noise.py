@@ -36,6 +36,7 @@ def test_named_noise_keeps_the_target(field):
         ("diffuse", 0, "looks diffuse.*noise='diffuse'"),
         ("noisy channel", 2, r"channel 3 is (29|30)\.\d dB noisier.*noise='unequal'"),
         ("offset", 2, r"constant offset.*y\.mean"),
+        ("correlated", 3, "correlated between neighbouring.*source-free recording"),
         ("coupling", 3, "mutual coupling.*dynamic_range_db"),
     ],
 )
@@ -198,10 +199,11 @@ def test_the_noise_is_taken_off_a_faint_sources_power():
     assert doa.estimate(y, ARRAY, seed=1).strongest_db == pytest.approx(0, abs=0.5)
 
 
-@silenced()
 def test_coloured_noise_in_a_long_record_warns():
     records = lfilter([1], [1, -0.4], circular(np.random.default_rng(1), (10, 300)))
-    notes = [" ".join(doa.estimate(y, doa.ULA(300), seed=1).notes) for y in records]
+    with pytest.warns(AssumptionWarning) as caught:
+        notes = [" ".join(doa.estimate(y, doa.ULA(300), seed=1).notes) for y in records]
+    assert any("noise is coloured" in str(each.message) for each in caught)
     assert all(notes)
     assert sum("noise is coloured" in own for own in notes) >= 8
 

@@ -29,6 +29,7 @@ def test_fdr_power_and_errors(spectra):
     rng = np.random.default_rng(1)
     rows = [wideband_trial(rng, count, spectra) for count in (0, 1, 3, 3) * 6]
     assert np.mean([row["fdr"] for row in rows]) <= 0.1
+    assert [row["tpr"] for row in rows[:8]] == [0, 1, 1, 1] * 2
     assert np.mean([row["tpr"] for k, row in enumerate(rows) if k % 4]) > 0.95
     assert np.nanmean([row["efficiency"] for row in rows]) < 2
     assert np.nanmean([row["coverage"] for row in rows]) > 0.8

@@ -97,7 +97,7 @@ def test_shared_outliers_are_no_dependence(make_data, transform):
         X, y = make_data(2000, 200, 0, rho=0.85, seed=seed)
         X = transform(X)
         y += X[:, :5].sum(axis=1) / X.std()
-        assert "Repeated or dependent rows" not in causes(X, y)
+        assert causes(X, y) == ["Correlated columns"]
     thrice = np.random.default_rng(0).permutation(900) // 3
     assert "Repeated or dependent rows" in causes(X[thrice], y[thrice])
 
